@@ -1,0 +1,38 @@
+"""### Ingest
+
+Checks each delivery and stores it as an E-ARK AIP. A delivery is a DRF Common SIP, an E-ARK SIP, a bag or a folder,
+as it is or in a zip or tar.
+
+A refused delivery does not hold back the others. The run then fails at **report**, whose log says why.
+"""
+
+from datetime import timedelta
+
+from airflow.sdk import DAG
+
+from aipflow_provider.assets import HOLDINGS
+from aipflow_provider.forms import INGEST_PARAMS
+from aipflow_provider.operators import (
+    BuildAipOperator,
+    IdentifyFormatsOperator,
+    QualityGateOperator,
+    ReceiveOperator,
+    ReportOperator,
+    StoreOperator,
+)
+
+with DAG(
+    "ingest",
+    description="Check deliveries and store them as AIPs",
+    doc_md=__doc__,
+    params=INGEST_PARAMS,
+    schedule=None,
+    default_args={"owner": "aipflow", "retries": 2, "retry_delay": timedelta(seconds=10)},
+    tags={"aipflow"},
+):
+    jobs = ReceiveOperator(task_id="receive")
+    checked = QualityGateOperator(task_id="check", jobs=jobs.output)
+    identified = IdentifyFormatsOperator(task_id="identify", jobs=checked.output)
+    packaged = BuildAipOperator(task_id="package", jobs=identified.output)
+    stored = StoreOperator(task_id="store", jobs=packaged.output, outlets=[HOLDINGS])
+    stored >> ReportOperator(task_id="report", jobs=jobs.output)

@@ -1,0 +1,7 @@
+"""`python -m aipflow`."""
+
+import sys
+
+from aipflow.cli.main import main
+
+sys.exit(main())

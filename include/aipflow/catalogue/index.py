@@ -1,0 +1,80 @@
+"""Recording AIPs in the catalogue, and finding them again."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select
+
+from aipflow.catalogue.database import open_database, writing
+from aipflow.catalogue.tables import administration, aips, files, submissions
+from aipflow.home import Home
+from aipflow.model.outcome import AipDetails, Holding
+from aipflow.model.submission import Submission
+
+
+def searchable(text: str) -> str:
+    """Without the capitals and accents that a person searching may leave out."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
+
+
+class Catalogue:
+    def __init__(self, home: Home) -> None:
+        self._engine = open_database(home)
+
+    def record(self, aip: AipDetails, received: Sequence[Submission]) -> None:
+        """Replace all that is known of an AIP."""
+        fields = [(name, item) for name, statements in aip.administration.items() for item in statements]
+        words = [aip.id, aip.uri, *(item.value for item in aip.description), *(item.value for _, item in fields)]
+        words += [text for submission in received for text in (submission.name, submission.identifier)]
+        row = {
+            **{name: getattr(aip, name) for name in ("id", "title", "version", "kind", "flagged")},
+            "files": len(aip.files),
+            "bytes": sum(file.size for file in aip.files),
+            "created": aip.versions[0].created,
+            "modified": aip.versions[-1].created,
+            "words": searchable("\n".join(words)),
+        }
+        with writing(self._engine) as connection:
+            key = connection.scalar(select(aips.c.key).where(aips.c.id == aip.id))
+            _forget(connection, key)
+            key = connection.execute(insert(aips).returning(aips.c.key), {**row, "key": key}).scalar_one()
+            _insert(connection, submissions, ((key, s.number, s.kind, s.identifier, s.fingerprint) for s in received))
+            _insert(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
+            _insert(connection, files, ((key, f.path, f.role, f.size, f.puid or "") for f in aip.files))
+
+    def search(self, words: Iterable[str] = (), puid: str | None = None) -> list[Holding]:
+        """The AIPs that have all these words, oldest first."""
+        wanted = [word for text in words for word in searchable(text).split()]
+        conditions: list[ColumnElement[bool]] = [aips.c.words.contains(word, autoescape=True) for word in wanted]
+        if puid:
+            conditions.append(aips.c.key.in_(select(files.c.aip).where(files.c.puid == puid)))
+        columns = (aips.c[name] for name in Holding.__struct_fields__)
+        with self._engine.connect() as connection:
+            query = select(*columns).where(*conditions).order_by(aips.c.created, aips.c.key)
+            return [Holding(*row) for row in connection.execute(query)]
+
+    def with_fingerprint(self, fingerprint: str) -> list[str]:
+        return self._with_submission(submissions.c.fingerprint == fingerprint)
+
+    def with_identifier(self, identifier: str, kinds: Iterable[str]) -> list[str]:
+        """The AIPs that a producer knows by this identifier."""
+        return self._with_submission((submissions.c.identifier == identifier) & submissions.c.kind.in_(list(kinds)))
+
+    def _with_submission(self, condition: ColumnElement[bool]) -> list[str]:
+        query = select(aips.c.id).where(aips.c.key.in_(select(submissions.c.aip).where(condition)))
+        with self._engine.connect() as connection:
+            return list(connection.scalars(query.order_by(aips.c.key)))
+
+
+def _forget(connection: Connection, key: int | None) -> None:
+    if key is not None:
+        for table in (files, administration, submissions):
+            connection.execute(delete(table).where(table.c.aip == key))
+        connection.execute(delete(aips).where(aips.c.key == key))
+
+
+def _insert(connection: Connection, table: Table, rows: Iterable[Sequence[object]]) -> None:
+    names, remaining = table.columns.keys(), iter(rows)
+    while batch := [dict(zip(names, row, strict=True)) for row in islice(remaining, 10_000)]:
+        connection.execute(insert(table), batch)

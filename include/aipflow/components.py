@@ -1,0 +1,84 @@
+"""The parts that an institution can replace or add to, through entry points. Ours register the same way.
+
+Each entry point names a class that is called with the home.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any, Protocol, cast
+
+from aipflow.errors import BadSettings
+from aipflow.home import Home
+from aipflow.model.delivery import DeliveredFile, Delivery
+from aipflow.model.description import Statement
+from aipflow.model.finding import Finding
+from aipflow.model.format import Format
+from aipflow.model.provenance import Agent
+from aipflow.xmlread import Element
+
+
+class Minter(Protocol):
+    """`aipflow.minters`: makes AIP identifiers."""
+
+    def mint(self) -> str:
+        """A new identifier of letters, digits, `.`, `_` and `-`."""
+
+
+class FormatIdentifier(Protocol):
+    """`aipflow.format_identifiers`: says what format each file has."""
+
+    def agent(self) -> Agent:
+        """The tool and its version, for PREMIS."""
+
+    def identify(self, folder: Path, paths: Sequence[str]) -> Mapping[str, Format]:
+        """An answer for each of `paths`, which start at `folder`."""
+
+
+class MetadataFormat(Protocol):
+    """`aipflow.metadata_formats`: recognises one kind of descriptive XML and puts it in Dublin Core terms."""
+
+    def recognises(self, root: Element) -> bool:
+        """Judged from the root element and its attributes alone."""
+
+    def describe(self, path: Path) -> list[Statement]: ...
+
+
+class Check(Protocol):
+    """`aipflow.checks`: any further check of a delivery's metadata or consistency."""
+
+    def check(self, delivery: Delivery, locate: Callable[[DeliveredFile], Path]) -> Iterable[Finding]: ...
+
+
+@cache
+def _registered(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in sorted(entry_points(group=f"aipflow.{group}"), key=lambda e: e.name)}
+
+
+def _chosen(home: Home, group: str, name: str, setting: str) -> Any:
+    choices = _registered(group)
+    if name not in choices:
+        raise BadSettings(f'{home.settings_file}: `{setting}` is "{name}". Choose one of: {", ".join(choices)}.')
+    return choices[name].load()(home)
+
+
+def _every(home: Home, group: str) -> list[Any]:
+    return [entry.load()(home) for entry in _registered(group).values()]
+
+
+def minter(home: Home) -> Minter:
+    return cast(Minter, _chosen(home, "minters", home.settings.identifiers.minter, "identifiers.minter"))
+
+
+def format_identifier(home: Home) -> FormatIdentifier:
+    name = home.settings.formats.identifier
+    return cast(FormatIdentifier, _chosen(home, "format_identifiers", name, "formats.identifier"))
+
+
+def metadata_formats(home: Home) -> list[MetadataFormat]:
+    return _every(home, "metadata_formats")
+
+
+def checks(home: Home) -> list[Check]:
+    return _every(home, "checks")

@@ -1,0 +1,170 @@
+"""E-ARK information packages, versions 1.x and 2.x. They are kept byte for byte, so reading is all there is to do."""
+
+import posixpath
+import re
+
+from aipflow import components
+from aipflow.delivery.hrefs import is_remote, spellings
+from aipflow.delivery.listing import Listed, compare
+from aipflow.delivery.names import is_system_file
+from aipflow.delivery.reading import EarkPackage, Reading
+from aipflow.delivery.tree import Tree
+from aipflow.digests import algorithm_named
+from aipflow.model.delivery import DeliveredFile, Delivery, Facts, Kind, Role
+from aipflow.model.description import Statement, title_of
+from aipflow.model.finding import Refusal, blocking, error, warning
+from aipflow.package.mets_read import Reference, extension_attribute, read_mets
+from aipflow.xmlread import Element, UnreadableXml, local_name, root_element
+
+ROOT_METS = "METS.xml"
+# The requirements that a reference breaks when its file is missing, has another checksum, or has another size.
+RULES = {
+    "file": ("CSIP79", "CSIP71", "CSIP69"),
+    "dmdSec": ("CSIP24", "CSIP29", "CSIP27"),
+    "digiprovMD": ("CSIP38", "CSIP43", "CSIP41"),
+    "rightsMD": ("CSIP51", "CSIP56", "CSIP54"),
+    "mptr": ("CSIP110", "", ""),
+}
+OTHER_SECTION_RULES = ("METS-FILE", "METS-CHECKSUM", "METS-SIZE")
+IN_REPRESENTATION = re.compile(r"(?is)(?:submission/(?:[^/]+/)?)?representations/([^/]+)/(.*)")
+E_ARK_SIGNS = re.compile(r"(?i)e-?ark|dilcis|dasboard")
+
+
+def is_eark(tree: Tree) -> bool:
+    """A file named METS.xml is not enough, and a package that has lost its METS.xml is still one."""
+    folders = {name.lower() for name in tree.subfolders("")}
+    if ROOT_METS not in tree.files:
+        has_data = any(re.fullmatch(r"representations/[^/]+/data", folder) for folder in tree.folders)
+        return has_data and not folders.isdisjoint({"metadata", "schemas"})
+    if not folders.isdisjoint({"representations", "submission"}):
+        return True
+    try:
+        root = root_element(tree.path(ROOT_METS))
+    except UnreadableXml:
+        return "schemas" in folders
+    declared = " ".join([root.get("PROFILE", ""), *root.nsmap.values()])
+    return local_name(root) == "mets" and E_ARK_SIGNS.search(declared) is not None
+
+
+def read_eark(tree: Tree, reading: Reading) -> Delivery:
+    package = reading.eark = EarkPackage(tree)
+    files = [_placed(tree, name) for name in tree.files]
+    if ROOT_METS not in tree.files:
+        message = f"This is laid out as an E-ARK package, but has no METS.xml in its root.{tree.hint(ROOT_METS)}"
+        raise Refusal("CSIPSTR4", ROOT_METS, message)
+    listed = _read_documents(package, reading)
+    if ROOT_METS not in package.documents:
+        return Delivery(Kind.EARK_SIP, tree.name, tree.prefix, files, {})
+
+    paths = {line.path for line in listed} | {ROOT_METS}
+    unlisted = [name for name in tree.files if name not in paths]
+    for name in filter(is_system_file, unlisted):
+        reading.findings.append(warning("METS-SYSTEM-FILE", name, "No METS file lists this system file. It is kept."))
+    table, claims = compare("mets_manifest", tree, listed, [(n, "") for n in unlisted if not is_system_file(n)])
+    reading.tables.append(table)
+    reading.claims += claims
+
+    root = package.documents[ROOT_METS].root
+    reading.kind = kind = _kind(root, tree)
+    identifier = root.get("OBJID", "").strip()
+    description = _describe(package, reading)
+    if not title_of(description) and (label := root.get("LABEL", "").strip()):
+        description.insert(0, Statement("dcterms:title", label))
+    if identifier:
+        description.append(Statement("dcterms:identifier", identifier))
+    header = root.find("{*}metsHdr")
+    if header is not None and (created := header.get("CREATEDATE")):
+        description.append(Statement("dcterms:dateSubmitted", created))
+    facts = Facts(list(dict.fromkeys(description)))
+    return Delivery(kind, tree.name, tree.prefix, files, {"": facts}, identifier=identifier, producer=_submitter(root))
+
+
+def _placed(tree: Tree, name: str) -> DeliveredFile:
+    path = tree.stored_name(name)
+    match = IN_REPRESENTATION.fullmatch(path)
+    folder = (match[2] if match else path).partition("/")[0].lower()
+    role = {"data": Role.CONTENT, "documentation": Role.DOCUMENTATION}.get(folder, Role.METADATA)
+    own = match is not None and path.startswith("representations/")
+    return DeliveredFile(tree.files[name], path, role, match[1] if match and own else "")
+
+
+def _read_documents(package: EarkPackage, reading: Reading) -> list[Listed]:
+    """Follow the METS files from the root's, and gather all that they list."""
+    tree, listed = package.tree, list[Listed]()
+    waiting = [ROOT_METS, *(name for name in tree.files if re.fullmatch(r"representations/[^/]+/METS\.xml", name))]
+    for name in waiting:
+        try:
+            document = package.documents[name] = read_mets(reading.xml_path(tree, name))
+        except UnreadableXml as fault:
+            message = f"The files that this METS lists cannot be verified: {fault}."
+            reading.findings.append(blocking("METS-UNREADABLE", fault.location(name), message))
+            continue
+        pointers = []
+        for reference in document.references:
+            if line := _listed(tree, name, reference, reading):
+                listed.append(line)
+                if reference.section == "mptr" and line.received:
+                    pointers.append(line.path)
+        waiting += [path for path in dict.fromkeys(pointers) if path not in waiting and _needed(path, tree, listed)]
+    return listed
+
+
+def _needed(mets: str, tree: Tree, listed: list[Listed]) -> bool:
+    """A submission is kept as it came, faults and all. Its METS matters only for files that the AIP's omits."""
+    if not mets.startswith("submission/"):
+        return True
+    folder, paths = f"{posixpath.dirname(mets)}/", {line.path for line in listed}
+    return any(name.startswith(folder) and name not in paths for name in tree.files)
+
+
+def _listed(tree: Tree, mets: str, reference: Reference, reading: Reading) -> Listed | None:
+    location, rules = f"{mets}:{reference.line}", RULES.get(reference.section, OTHER_SECTION_RULES)
+    folder = posixpath.dirname(mets)
+    if is_remote(reference.href) and reference.section == "mptr":
+        return None  # a link to another package
+    if is_remote(reference.href) or not (likeliest := next(spellings(reference.href, folder), None)):
+        # Metadata may be referenced by URL; content has to be here.
+        make = warning if is_remote(reference.href) and reference.section != "file" else blocking
+        message = f'"{reference.href}" lies outside the package, and is not followed. Put the file in the package.'
+        reading.findings.append(make(rules[0], location, message))
+        return None
+    # Some tools write a representation's references from the package's root.
+    found = tree.find(spellings(reference.href, folder)) or tree.find(spellings(reference.href, ""))
+    algorithm = algorithm_named(reference.checksum_type or "")
+    if reference.checksum and reference.checksum_type and not algorithm:
+        message = f'The checksum of "{reference.href}" is not verified: aipflow has no "{reference.checksum_type}".'
+        reading.findings.append(error("METS-ALGORITHM", location, f"{message} Use SHA-256."))
+    digest = (reference.checksum or "").strip().lower() or None
+    size = int(reference.size) if re.fullmatch(r"\s*[0-9]{1,19}\s*", reference.size or "") and reference.size else None
+    return Listed(found or likeliest, found is not None, location, algorithm, digest, size, rules)
+
+
+def _kind(root: Element, tree: Tree) -> Kind:
+    header = root.find("{*}metsHdr")
+    declared = extension_attribute(header, "OAISPACKAGETYPE") or extension_attribute(header, "PACKAGETYPE")
+    declared = declared or root.get("TYPE", "")[:3]  # where version 1 has it
+    fallback = Kind.EARK_AIP if "submission" in tree.folders else Kind.EARK_SIP
+    return {"SIP": Kind.EARK_SIP, "AIP": Kind.EARK_AIP, "DIP": Kind.EARK_DIP}.get(declared, fallback)
+
+
+def _describe(package: EarkPackage, reading: Reading) -> list[Statement]:
+    """Dublin Core before EAD; a later source adds only the fields that are still missing."""
+    tree = package.tree
+    references = [ref for ref in package.documents[ROOT_METS].references if ref.section == "dmdSec"]
+    names = [tree.find(spellings(ref.href, "")) for ref in references if not ref.superseded]
+    description: list[Statement] = []
+    for metadata_format in components.metadata_formats(reading.home):
+        for name in dict.fromkeys(name for name in names if name and name.lower().endswith(".xml")):
+            path, known = reading.xml_path(tree, name), {statement.field for statement in description}
+            try:
+                if metadata_format.recognises(root_element(path)):
+                    description += [item for item in metadata_format.describe(path) if item.field not in known]
+            except UnreadableXml as fault:
+                message = f"No description is taken from this file: {fault}."
+                reading.findings.append(error("METADATA-UNREADABLE", fault.location(name), message))
+    return description
+
+
+def _submitter(root: Element) -> str:
+    agents = root.iterfind("{*}metsHdr/{*}agent[@ROLE='CREATOR'][@TYPE='ORGANIZATION']/{*}name")
+    return next((name.text.strip() for name in agents if name.text), "")

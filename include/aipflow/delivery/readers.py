@@ -1,0 +1,134 @@
+"""Telling what kind a delivery is, and reading it into the one model."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+
+from msgspec.structs import replace
+
+from aipflow.delivery.bag import Bag, is_bag, read_bag
+from aipflow.delivery.drf import read_drf, workbook_of
+from aipflow.delivery.eark import is_eark, read_eark
+from aipflow.delivery.names import is_system_file, storable
+from aipflow.delivery.plain import read_folder, read_plain_bag
+from aipflow.delivery.reading import Reading
+from aipflow.delivery.tree import Tree
+from aipflow.model.delivery import DeliveredFile, Delivery, Kind, Role
+from aipflow.model.description import Statement, title_of
+from aipflow.model.finding import blocking
+from aipflow.model.receipt import encode_path
+from aipflow.model.table import Table, located_table
+from aipflow.model.text import writable
+from aipflow.package.layout import SOURCE
+
+# How many folders, each holding only the next, may be wrapped around a package.
+WRAPPERS = 3
+
+
+def read_delivery(received: Tree, reading: Reading) -> Delivery:
+    root = _root(received)
+    bag = None
+    if is_bag(root):
+        reading.kind = Kind.BAG
+        bag = read_bag(root, reading)
+    delivery = _read(root, bag, reading)
+    files = [*delivery.files, *_remainder(received, root, delivery)]
+    if not delivery.kind.is_eark and not any(file.role is Role.CONTENT for file in files):
+        reading.findings.append(blocking("DELIVERY-EMPTY", root.name, "The delivery holds no file to preserve."))
+
+    name = writable(delivery.name)
+    facts = delivery.facts
+    if not title_of(delivery.description) and delivery.kind is not Kind.DRF:
+        titled = [Statement("dcterms:title", name), *delivery.description]
+        facts = {**facts, "": replace(delivery.facts_of(""), description=titled)}
+    delivery = replace(
+        delivery,
+        name=storable(delivery.name),
+        top_folder=encode_path(root.prefix),
+        files=files,
+        facts=facts,
+        fingerprint=_fingerprint(delivery, root, bag),
+        producer=delivery.producer or writable(bag.first("Source-Organization") if bag else ""),
+        claims=reading.claims,
+    )
+    reading.tables.extend(_overview(delivery))
+    return delivery
+
+
+def _root(received: Tree) -> Tree:
+    if package := _package_in(received, lambda tree: is_bag(tree) or is_eark(tree)):
+        return package
+    # An archive's one top folder is how it was packed; a folder's is part of its content.
+    top = received.only_folder() if received.receipt.container != "folder" else None
+    return received.below(top) if top else received
+
+
+def _package_in(tree: Tree, is_package: Callable[[Tree], bool]) -> Tree | None:
+    for _ in range(WRAPPERS + 1):
+        if is_package(tree):
+            return tree
+        if not (only := tree.only_folder()):
+            break
+        tree = tree.below(only)
+    return None
+
+
+def _read(root: Tree, bag: Bag | None, reading: Reading) -> Delivery:
+    if bag and (workbook := workbook_of(bag)):
+        reading.kind = Kind.DRF
+        return read_drf(bag, workbook, reading)
+    if package := _package_in(root.below("data") if bag else root, is_eark):
+        reading.kind = Kind.EARK_SIP
+        return read_eark(package, reading)
+    if bag:
+        return read_plain_bag(bag, reading)
+    reading.kind = Kind.FOLDER
+    return read_folder(root, reading)
+
+
+def _remainder(received: Tree, root: Tree, delivery: Delivery) -> Iterator[DeliveredFile]:
+    """No file is dropped: whatever the reader gave no place is kept as part of the source."""
+    placed = {file.received.path for file in delivery.files}
+    # Paths start at the package's root, unless something lies outside it.
+    tree = root if len(root.files) == len(received.files) else received
+    for name, file in tree.files.items():
+        if file.path not in placed:
+            role = Role.WRAPPING if delivery.kind.is_eark else Role.SOURCE
+            yield DeliveredFile(file, f"{SOURCE}/{tree.stored_name(name)}", role)
+
+
+def _fingerprint(delivery: Delivery, root: Tree, bag: Bag | None) -> str:
+    """The same for the same delivery, however it was packed and whenever its files were touched."""
+    if delivery.kind.is_eark:
+        files = {file.path: file.received for file in delivery.files if not is_system_file(file.path)}
+    elif bag:
+        # A DRF SIP says all that matters in its payload. A plain bag's tag files may be all that tells it apart.
+        scope = "data/" if delivery.kind is Kind.DRF else ""
+        files = {
+            name: file
+            for name, file in root.files.items()
+            if name.startswith(scope)
+            and name not in bag.strays
+            and (name.startswith("data/") or not is_system_file(name))
+        }
+    else:
+        files = root.files
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        digest.update(os.fsencode(f"{name}\0{files[name].sha256}\n"))
+    return digest.hexdigest()
+
+
+def _overview(delivery: Delivery) -> Iterator[Table]:
+    """The tables that every kind of delivery has, for an institution's own suites."""
+    files = [
+        (file.received.path, file.role.value, file.representation or None, file.received.size, _extension(file.path))
+        for file in delivery.files
+    ]
+    yield located_table("files", ("path", "role", "representation", "size", "extension"), files, delivery.name)
+    statements = [(delivery.name, item.field, item.value) for item in delivery.description]
+    yield located_table("description", ("delivery", "field", "value"), statements, delivery.name)
+
+
+def _extension(path: str) -> str:
+    return os.path.splitext(path)[1].lower().lstrip(".")

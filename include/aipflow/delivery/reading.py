@@ -1,0 +1,38 @@
+"""What the readers gather while they read."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from aipflow.delivery.tree import Tree
+from aipflow.home import Home
+from aipflow.model.delivery import Claim
+from aipflow.model.finding import Finding, Refusal
+from aipflow.model.table import Table
+from aipflow.package.mets_read import Mets
+
+
+@dataclass
+class EarkPackage:
+    """A package's METS files by path, the root's first."""
+
+    tree: Tree
+    documents: dict[str, Mets] = field(default_factory=dict)
+
+
+@dataclass
+class Reading:
+    """Readers report what they cannot make sense of. Judging the `tables` is the quality gate's work."""
+
+    home: Home
+    kind: str = "unknown"
+    findings: list[Finding] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    claims: list[Claim] = field(default_factory=list)
+    eark: EarkPackage | None = None
+
+    def xml_path(self, tree: Tree, name: str) -> Path:
+        """Where to read an XML file, if its size allows."""
+        if tree.files[name].size > (limit := self.home.settings.limits.xml_bytes):
+            message = f"This XML file is over {limit:,} bytes. Divide it, or raise `limits.xml_bytes` in aipflow.toml."
+            raise Refusal("LIMIT-XML-BYTES", name, message)
+        return tree.path(name)

@@ -1,0 +1,96 @@
+"""A DRF SIP's structure maps: METS structMaps whose FILEIDs are paths."""
+
+import re
+from collections.abc import Mapping
+
+from aipflow.delivery.drf_tables import path_spellings
+from aipflow.delivery.reading import Reading
+from aipflow.delivery.tree import Tree
+from aipflow.model.delivery import DeliveredFile, Division, FilePointer, Structure
+from aipflow.model.finding import blocking, warning
+from aipflow.model.receipt import decode_path
+from aipflow.xmlread import Element, UnreadableXml, local_name, parse
+
+# IDs and references to them mean nothing outside the producer's own file, which is kept.
+LABELS = ("LABEL", "TYPE", "ORDER", "ORDERLABEL")
+AREA = ("SHAPE", "COORDS", "BEGIN", "END", "BETYPE", "EXTENT", "EXTTYPE")
+TIME_CODES = "BYTE|SMIL|MIDI|SMPTE-(25|24|DF30|NDF30|DF29.97|NDF29.97)|TIME|TCF"
+ALLOWED = {
+    "ORDER": r"\s*[+-]?[0-9]{1,18}\s*",
+    "SHAPE": "RECT|CIRCLE|POLY",
+    "BETYPE": f"{TIME_CODES}|IDREF|XPTR",
+    "EXTTYPE": TIME_CODES,
+}
+# Labels by which E-ARK tools find a package's own maps.
+RESERVED = ("CSIP", "Common Specification structural map")
+
+
+def read_structure_maps(
+    payload: Tree, name: str, folder: str, files: Mapping[str, DeliveredFile], reading: Reading
+) -> list[Structure]:
+    location = f"data/{name}"
+    try:
+        maps = list(parse(reading.xml_path(payload, name)).iter("{*}structMap"))
+    except UnreadableXml as fault:
+        reading.findings.append(blocking("DRF-STRUCTMAP", fault.location(location), f"It cannot be read: {fault}."))
+        return []
+    if not maps:
+        reading.findings.append(blocking("DRF-STRUCTMAP", location, "It holds no METS structMap. Add one."))
+    representation = next(file.representation for path, file in files.items() if path.startswith(f"{folder}/"))
+    reader = _MapReader(payload, location, folder, files, reading)
+    return [reader.structure(representation, element) for element in maps]
+
+
+class _MapReader:
+    def __init__(
+        self, payload: Tree, location: str, folder: str, files: Mapping[str, DeliveredFile], reading: Reading
+    ) -> None:
+        self._payload, self._location, self._folder, self._files = payload, location, folder, files
+        self._report = reading.findings.append
+
+    def structure(self, representation: str, element: Element) -> Structure:
+        tops = [self._division(child) for child in element.iterchildren("{*}div")]
+        root = tops[0] if len(tops) == 1 else Division({}, children=tops)
+        label = element.get("LABEL") or "Producer's structure"
+        label = f"Producer's {label}" if label in RESERVED else label
+        return Structure(representation, label, element.get("TYPE") or "logical", root)
+
+    def _division(self, element: Element) -> Division:
+        if element.find("{*}mptr") is not None:
+            self._report(warning("DRF-STRUCTMAP", self._at(element), "An mptr is not carried into the AIP's METS."))
+        return Division(
+            self._attributes(element, LABELS),
+            [self._pointer(child) for child in element.iterchildren("{*}fptr")],
+            [self._division(child) for child in element.iterchildren("{*}div")],
+        )
+
+    def _pointer(self, element: Element) -> FilePointer:
+        name = local_name(element)
+        parts = [self._pointer(child) for child in element.iterchildren("{*}area", "{*}seq", "{*}par")]
+        if name == "fptr" and len(parts) > 1:
+            parts = [FilePointer("seq", parts=parts)]
+        path = self._file(element) if name == "area" or element.get("FILEID") or not parts else ""
+        names = {"fptr": (), "area": (*AREA, "LABEL", "ORDER", "ORDERLABEL")}.get(
+            name, ("LABEL", "ORDER", "ORDERLABEL")
+        )
+        return FilePointer(name, path, self._attributes(element, names), parts)
+
+    def _file(self, element: Element) -> str:
+        written = element.get("FILEID", "")
+        meanings = [*path_spellings(written), *path_spellings(decode_path(written))]
+        found = self._payload.find([*(f"{self._folder}/{path}" for path in meanings), *meanings])
+        if found in self._files and found and found.startswith(f"{self._folder}/"):
+            return self._files[found].path
+        message = f'There is no file "{written}" in {self._folder}/. FILEID is the path from that folder.'
+        self._report(blocking("DRF-STRUCTMAP", self._at(element), message))
+        return ""
+
+    def _attributes(self, element: Element, names: tuple[str, ...]) -> dict[str, str]:
+        attributes = {name: value for name in names if (value := element.get(name))}
+        for name, value in attributes.items():
+            if name in ALLOWED and not re.fullmatch(ALLOWED[name], value):
+                self._report(blocking("DRF-STRUCTMAP", self._at(element), f'METS does not allow {name}="{value}".'))
+        return attributes
+
+    def _at(self, element: Element) -> str:
+        return f"{self._location}:{element.sourceline}"

@@ -1,0 +1,87 @@
+"""The received files as a reader sees them: by delivered name, from a package's own root."""
+
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+from aipflow.delivery.names import is_system_file
+from aipflow.model.receipt import Receipt, ReceivedFile, decode_path
+
+
+class Tree:
+    def __init__(self, receipt: Receipt, folder: Path, *, copied: bool = True, prefix: str = "") -> None:
+        """`folder` holds our copy or, where nothing was `copied`, is the delivery itself."""
+        self.receipt, self.prefix = receipt, prefix
+        self._folder, self._copied = folder, copied
+        self.files = {file.original[len(prefix) :]: file for file in receipt.files if file.original.startswith(prefix)}
+
+    @property
+    def name(self) -> str:
+        return self.prefix.rstrip("/").rpartition("/")[2] or self.receipt.name
+
+    def below(self, folder: str) -> "Tree":
+        return Tree(self.receipt, self._folder, copied=self._copied, prefix=f"{self.prefix}{folder}/")
+
+    def stored_name(self, name: str) -> str:
+        """The name under which a file is kept, which differs only if it had to be renamed."""
+        return self.files[name].path.split("/", self.prefix.count("/"))[-1]
+
+    def locate(self, file: ReceivedFile) -> Path:
+        return self._folder / (file.path if self._copied else file.original)
+
+    def path(self, name: str) -> Path:
+        return self.locate(self.files[name])
+
+    @cached_property
+    def folders(self) -> set[str]:
+        """Every folder, whether it was listed or only implied by what it holds."""
+        listed = (decode_path(folder.encoded_path) for folder in self.receipt.folders)
+        found = {path[len(self.prefix) :] for path in listed if path.startswith(self.prefix)}
+        for path in [*found, *self.files]:
+            while (path := path.rpartition("/")[0]) and path not in found:
+                found.add(path)
+        return found
+
+    def subfolders(self, folder: str) -> list[str]:
+        return sorted(name for parent, _, name in (path.rpartition("/") for path in self.folders) if parent == folder)
+
+    def only_folder(self) -> str | None:
+        """The one folder that holds everything, system files aside."""
+        folders = [name for name in self.subfolders("") if not is_system_file(f"{name}/")]
+        loose = any("/" not in name and not is_system_file(name) for name in self.files)
+        return folders[0] if len(folders) == 1 and not loose else None
+
+    def find(self, spellings: Iterable[str]) -> str | None:
+        """The file that the first matching spelling names. macOS and others store accents in different ways."""
+        for spelling in spellings:
+            if spelling in self.files:
+                return spelling
+            if len(matches := self._by_composed.get(_composed(spelling), [])) == 1:
+                return matches[0]
+        return None
+
+    def hint(self, missing: str) -> str:
+        """A sentence on a file that the producer may have meant."""
+        match = self._by_folded.get(_folded(missing))
+        return f' There is a "{match}": capitals and spaces count.' if match else ""
+
+    @cached_property
+    def _by_composed(self) -> dict[str, list[str]]:
+        index: dict[str, list[str]] = {}
+        for name in self.files:
+            if not name.isascii():
+                index.setdefault(_composed(name), []).append(name)
+        return index
+
+    @cached_property
+    def _by_folded(self) -> dict[str, str]:
+        return {_folded(name): name for name in self.files}
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
+def _folded(name: str) -> str:
+    return _composed(name).casefold().strip()

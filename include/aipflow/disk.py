@@ -1,0 +1,75 @@
+"""Writing so that a crash leaves the old state or the new one."""
+
+import ctypes
+import fcntl
+import os
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+# Past this many files, one flush of the file system is quicker than one for each.
+FLUSH_ONE_BY_ONE = 200
+
+
+def flush(path: Path | str) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def flush_tree(root: Path) -> None:
+    paths: list[str] = []
+    for folder, _, names in os.walk(root):
+        paths += [folder, *(os.path.join(folder, name) for name in names)]
+        if len(paths) > FLUSH_ONE_BY_ONE and sys.platform == "linux":
+            _flush_file_system(root)
+            return
+    for path in paths:
+        flush(path)
+
+
+def _flush_file_system(inside: Path) -> None:
+    descriptor = os.open(inside, os.O_RDONLY)
+    try:
+        if ctypes.CDLL(None, use_errno=True).syncfs(descriptor):
+            code = ctypes.get_errno()
+            raise OSError(code, os.strerror(code), str(inside))
+    finally:
+        os.close(descriptor)
+
+
+def write_atomically(path: Path, content: bytes, *, mode: int = 0o666, scratch: Path | None = None) -> None:
+    """With `scratch`, a folder on the same file system, a crash leaves no stray file beside `path`."""
+    draft = (scratch or path.parent) / f".{uuid.uuid4().hex}.part"
+    try:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+    flush(path.parent)
+
+
+@contextmanager
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """Hold a lock that ends with the process. Raises BlockingIOError if it is taken and `wait` is false."""
+    with open(path, "a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        yield
+
+
+@contextmanager
+def locked_folder(path: Path) -> Iterator[None]:
+    """As `locked`, where no lock file may be left."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)

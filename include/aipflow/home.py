@@ -1,0 +1,46 @@
+"""The folder that holds one archive."""
+
+import os
+from pathlib import Path
+
+from aipflow.disk import write_atomically
+from aipflow.errors import BadSettings
+from aipflow.settings import TEMPLATE, read_settings
+
+FORMAT = 1
+
+
+class Home:
+    def __init__(self, path: Path | str | None = None) -> None:
+        """Open the home at `path`, `AIPFLOW_HOME` or `~/aipflow`, making whatever it lacks."""
+        self.path = Path(path or os.environ.get("AIPFLOW_HOME") or "~/aipflow").expanduser().resolve()
+        self.storage = self.path / "storage"
+        self.work = self.path / "work"
+        self.reports = self.path / "reports"
+        self.schemas = self.path / "schemas"
+        self.suites = self.path / "suites"
+        self.state = self.path / "state"
+        self.catalogue = self.path / "catalogue.sqlite"
+        self.airflow = self.path / "airflow"
+        self.dags = self.path / "dags"
+        self.settings_file = self.path / "aipflow.toml"
+
+        if self.path.exists() and not self.path.is_dir():
+            raise BadSettings(f"The home {self.path} is a file. Name a folder with --home or AIPFLOW_HOME.")
+        self._check_format()
+        for folder in (self.work, self.reports, self.schemas, self.suites):
+            folder.mkdir(exist_ok=True)
+        if not self.settings_file.exists():
+            write_atomically(self.settings_file, TEMPLATE.encode())
+        self.settings = read_settings(self.settings_file)
+
+    def _check_format(self) -> None:
+        marker = self.state / "format"
+        if not marker.exists():
+            self.state.mkdir(parents=True, exist_ok=True)
+            write_atomically(marker, f"{FORMAT}\n".encode())
+        found = marker.read_text(errors="replace").strip()
+        if found != str(FORMAT):
+            raise BadSettings(
+                f"The home {self.path} has format {found}, and this aipflow knows format {FORMAT}. Upgrade aipflow."
+            )

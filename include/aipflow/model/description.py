@@ -1,0 +1,31 @@
+"""Descriptive metadata, at any level."""
+
+from collections.abc import Iterable
+
+from msgspec import Struct
+
+DCTERMS = "http://purl.org/dc/terms/"
+DARWIN_CORE = "http://rs.tdwg.org/dwc/terms/"
+
+
+class Statement(Struct, frozen=True, omit_defaults=True):
+    field: str  # with its prefix, as in dcterms:title
+    value: str
+    encoding: str = ""
+
+
+class Namespace(Struct, frozen=True, omit_defaults=True):
+    prefix: str
+    uri: str
+    schema: str = ""
+
+
+BUILT_IN_NAMESPACES = (Namespace("dcterms", DCTERMS), Namespace("dwc", DARWIN_CORE))
+
+
+def values_of(statements: Iterable[Statement], field: str) -> list[str]:
+    return [statement.value for statement in statements if statement.field == field]
+
+
+def title_of(statements: Iterable[Statement]) -> str:
+    return next(iter(values_of(statements, "dcterms:title")), "")

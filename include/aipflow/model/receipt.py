@@ -1,0 +1,43 @@
+"""What arrived, before anything is known of its kind."""
+
+from urllib.parse import quote, unquote
+
+from msgspec import Struct
+
+
+def encode_path(path: str) -> str:
+    """Percent-encode a path, so that any bytes in it survive in JSON and XML."""
+    return quote(path, errors="surrogateescape")
+
+
+def decode_path(encoded: str) -> str:
+    return unquote(encoded, errors="surrogateescape")
+
+
+class ReceivedFile(Struct, frozen=True, omit_defaults=True):
+    path: str
+    size: int
+    sha256: str
+    md5: str
+    modified_ns: int
+    renamed_from: str = ""  # percent-encoded; set only where the delivered name could not be kept
+
+    @property
+    def original(self) -> str:
+        """The path as it was delivered."""
+        return decode_path(self.renamed_from) if self.renamed_from else self.path
+
+
+class ReceivedFolder(Struct, frozen=True):
+    encoded_path: str
+    modified_ns: int
+
+
+class Receipt(Struct, frozen=True):
+    """Paths start inside the delivered folder or archive, whose name, less its extension, is `name`."""
+
+    name: str
+    container: str  # folder, zip or tar
+    received: str
+    files: list[ReceivedFile]
+    folders: list[ReceivedFolder]

@@ -1,0 +1,29 @@
+"""Text that every record can hold."""
+
+import re
+from datetime import UTC, datetime
+
+# What XML 1.0 forbids, which includes the surrogates that stand for bytes that are not UTF-8.
+UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def writable(text: str) -> str:
+    """Spell out, as `\\x07`, each character that XML or UTF-8 cannot hold."""
+    return UNWRITABLE.sub(_spell_out, text)
+
+
+def _spell_out(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    if 0xDC80 <= code <= 0xDCFF:
+        code -= 0xDC00
+    return f"\\x{code:02x}" if code < 0x100 else f"\\u{code:04x}"
+
+
+def timestamp(nanoseconds: int | None = None) -> str:
+    """A moment, by default this one, in ISO 8601 and UTC."""
+    moment = datetime.now(UTC) if nanoseconds is None else datetime.fromtimestamp(nanoseconds // 10**9, UTC)
+    return moment.isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

@@ -1,0 +1,91 @@
+"""Making an E-ARK information package of files that are in place, by writing its metadata."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from aipflow.model.delivery import DeliveredFile, Delivery, Role, representation_path
+from aipflow.model.description import title_of
+from aipflow.package import layout
+from aipflow.package.dublin_core import administration_lines, description_lines, file_description_lines
+from aipflow.package.folder import XML, PackageFile, PackageFolder
+from aipflow.package.mets_write import FileGroup, HeaderAgent, Metadata, MetsPlan, write_mets
+from aipflow.package.standards import SCHEMAS, schema_file
+
+
+def write_schemas(package: PackageFolder, folder: str, further: Mapping[str, bytes]) -> FileGroup:
+    schemas = {**further, **{name: schema_file(name) for name in SCHEMAS}}
+    files = [package.write(f"{folder}schemas/{name}", [schemas[name]], XML) for name in sorted(schemas)]
+    return FileGroup("Schemas", "Schemas", files)
+
+
+def arrange(
+    package: PackageFolder,
+    folder: str,
+    delivery: Delivery,
+    *,
+    identifier: str,
+    submitter: str,
+    package_type: str = "SIP",
+    metadata: Sequence[Metadata] = (),
+    groups: Sequence[FileGroup] = (),
+) -> None:
+    """The delivery's files lie under `folder`. `metadata` and `groups` are listed besides the delivery's own."""
+    by_representation = defaultdict(list)
+    for file in delivery.files:
+        by_representation[file.representation].append(file)
+    lines = description_lines(delivery.description, delivery.namespaces)
+    listed = [Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC"), *metadata]
+    if administration := {path: facts.administration for path, facts in delivery.facts.items() if facts.administration}:
+        written = package.write_xml(folder + layout.ADMINISTRATION, administration_lines(administration))
+        listed.append(Metadata("sourceMD", written, "Administrative fields"))
+    sources = (package.files[folder + file.path] for file in by_representation[""] if file.role is Role.SOURCE)
+    listed += [Metadata("sourceMD", file, "As delivered") for file in sources]
+
+    parts = [*groups, write_schemas(package, folder, {})]
+    for name in delivery.representations:
+        mets = _representation(package, folder, delivery, name, by_representation[name], package_type)
+        parts.append(FileGroup(f"Representations/{name}", f"Representations/{name}", [mets], points_to_mets=True))
+    agent = HeaderAgent(
+        "CREATOR", "ORGANIZATION" if delivery.producer else "INDIVIDUAL", delivery.producer or submitter
+    )
+    title = title_of(delivery.description)
+    write_mets(
+        package, MetsPlan(folder, identifier, title, package_type, package.now, "schemas", listed, parts, [agent])
+    )
+
+
+def _representation(
+    package: PackageFolder, root: str, delivery: Delivery, name: str, files: list[DeliveredFile], package_type: str
+) -> PackageFile:
+    own = f"{representation_path(name)}/"
+    folder, metadata, described = root + own, [], {}
+    if statements := delivery.facts_of(representation_path(name)).description:
+        lines = description_lines(statements, delivery.namespaces)
+        metadata.append(Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC"))
+    descriptions = {file.path[len(own) :]: said for file in files if (said := delivery.facts_of(file.path).description)}
+    if descriptions:
+        lines = file_description_lines(descriptions, delivery.namespaces)
+        metadata.append(Metadata("dmdSec", package.write_xml(folder + layout.FILE_DESCRIPTIONS, lines), "DC"))
+        described = {folder + path: folder + layout.FILE_DESCRIPTIONS for path in descriptions}
+
+    def having(role: Role) -> list[PackageFile]:
+        return [package.files[root + file.path] for file in files if file.role is role]
+
+    groups = [
+        FileGroup("Documentation", "Documentation", having(Role.DOCUMENTATION)),
+        FileGroup(f"Representations/{name}/data", "Data", having(Role.CONTENT)),
+    ]
+    plan = MetsPlan(
+        folder,
+        name,
+        title_of(statements) or name,
+        package_type,
+        package.now,
+        "../../schemas",
+        metadata,
+        groups,
+        structures=[structure for structure in delivery.structures if structure.representation == name],
+        structure_root=root,
+        described=described,
+    )
+    return write_mets(package, plan)

@@ -1,0 +1,44 @@
+"""AIP identifiers, and the URIs by which OCFL and PREMIS know them."""
+
+import re
+import uuid
+
+from aipflow.disk import locked, write_atomically
+from aipflow.home import Home
+
+WELL_FORMED = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
+_UUID = re.compile(r"(?i)(?:urn:uuid:|uuid-)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})")
+_OTHER_URI = "urn:aipflow:"
+
+
+def uri_of(identifier: str) -> str:
+    match = _UUID.fullmatch(identifier)
+    return f"urn:uuid:{match[1]}" if match and identifier.startswith("uuid-") else _OTHER_URI + identifier
+
+
+def identifier_of(text: str) -> str:
+    """The identifier that a URI, a bare UUID or the identifier itself stands for."""
+    match = _UUID.fullmatch(text)
+    return f"uuid-{match[1].lower()}" if match else text.removeprefix(_OTHER_URI)
+
+
+class UuidMinter:
+    def __init__(self, home: Home) -> None:
+        pass
+
+    def mint(self) -> str:
+        return f"uuid-{uuid.uuid4()}"
+
+
+class NumberedMinter:
+    """An institution's prefix and a running number, as E-ARK D4.2 asks. A failed ingest may leave a gap."""
+
+    def __init__(self, home: Home) -> None:
+        self._prefix = home.settings.identifiers.prefix
+        self._counter = home.state / f"last-number-{self._prefix}"
+
+    def mint(self) -> str:
+        with locked(self._counter.with_suffix(".lock")):
+            number = int(self._counter.read_text()) + 1 if self._counter.exists() else 1
+            write_atomically(self._counter, f"{number}\n".encode())
+        return f"{self._prefix}-{number:08d}"

@@ -1,0 +1,34 @@
+"""`manifest.txt`, as in E-ARK AIP 1.0 section 5.4.1, written and read."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from aipflow.package.folder import PackageFile
+
+# A line end would break the record, and readers trim the spaces around a value.
+_UNFIT = re.compile(r"[\r\n\x85\u2028\u2029]|^\s|\s\Z")
+
+
+def manifest_records(files: Iterable[PackageFile]) -> Iterator[bytes]:
+    for file in files:
+        name = f"{quote(file.path)}\r\nName-Encoding: percent" if _UNFIT.search(file.path) else file.path
+        yield f"Name: {name}\r\nSize: {file.size}\r\nSHA256: {file.sha256}\r\nMD5: {file.md5}\r\n\r\n".encode()
+
+
+def read_manifest(path: Path) -> Iterator[dict[str, str]]:
+    """Each record's fields. Other systems' manifests may have no empty line between records."""
+    record: dict[str, str] = {}
+    with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
+        for line in file:
+            label, colon, value = (part.strip() for part in line.partition(":"))
+            if label == "Name" and record:
+                yield record
+                record = {}
+            if label == "Name-Encoding":
+                record["Name"] = unquote(record.get("Name", ""))
+            elif colon:
+                record[label] = value
+    if record:
+        yield record

@@ -1,0 +1,107 @@
+"""PREMIS 3 objects: the intellectual entity, its representations and their files."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+from aipflow.digests import LABELS
+from aipflow.model.delivery import Claim, Facts
+from aipflow.model.description import values_of
+from aipflow.model.format import Format
+from aipflow.model.submission import SubmittedFile
+from aipflow.package.mets_write import file_id
+from aipflow.xmlwrite import branch, leaf, tag
+
+DEFAULT_PRESERVATION_LEVEL = "high"
+
+
+def identifier(element: str, kind: str, value: str, *more: str) -> str:
+    """PREMIS names the parts of every identifier after the identifier itself."""
+    return branch(element, leaf(f"{element}Type", kind), leaf(f"{element}Value", value), *more)
+
+
+def relationship(kind: str, subtype: str, related: Iterable[tuple[str, str]]) -> str:
+    objects = "".join(identifier("relatedObjectIdentifier", *target) for target in related)
+    return objects and branch(
+        "relationship", leaf("relationshipType", kind), leaf("relationshipSubType", subtype), objects
+    )
+
+
+def entity_object(identifiers: Iterable[tuple[str, str]], facts: Facts, *relationships: str) -> str:
+    names = (identifier("objectIdentifier", *pair) for pair in dict.fromkeys([*identifiers, *facts.identifiers]))
+    return tag("object", {"xsi:type": "intellectualEntity"}, *names, _properties(facts), *relationships)
+
+
+def representation_object(path: str, facts: Facts, entity: str) -> str:
+    levels = values_of(facts.administration, "bitstream_preservation_level") or [DEFAULT_PRESERVATION_LEVEL]
+    level = leaf("preservationLevelType", "bitstream preservation") + leaf("preservationLevelValue", levels[0])
+    return tag(
+        "object",
+        {"xsi:type": "representation"},
+        identifier("objectIdentifier", "local", path),
+        branch("preservationLevel", level),
+        _properties(facts),
+        relationship("structural", "represents", [("local", entity)]),
+    )
+
+
+def file_object(file: SubmittedFile, delivered_as: str, facts: Facts, claims: Iterable[Claim], part_of: str) -> str:
+    received = file.received
+    digests = {"sha256": (received.sha256, "aipflow"), "md5": (received.md5, "aipflow")}
+    digests |= {claim.algorithm: (claim.digest, "producer") for claim in claims}
+    characteristics = branch(
+        "objectCharacteristics",
+        *(_fixity(algorithm, *digest) for algorithm, digest in digests.items()),
+        leaf("size", received.size),
+        _format(file.format),
+        *(
+            branch(
+                "creatingApplication",
+                leaf("creatingApplicationName", name),
+                leaf("creatingApplicationVersion", version),
+            )
+            for name, version in facts.applications
+        ),
+        *(
+            branch(
+                "inhibitors",
+                leaf("inhibitorType", i.type),
+                leaf("inhibitorTarget", i.target),
+                leaf("inhibitorKey", i.key),
+            )
+            for i in facts.inhibitors
+        ),
+    )
+    return tag(
+        "object",
+        {"xsi:type": "file"},
+        identifier("objectIdentifier", "local", file_id(file.path)),
+        identifier("objectIdentifier", "filepath", file.path),
+        # PREMIS allows one original name, and the producer's goes further back than the delivery's.
+        identifier("objectIdentifier", "delivered path", delivered_as) if facts.original_names else "",
+        _properties(facts),
+        characteristics,
+        leaf("originalName", next(iter(facts.original_names), delivered_as)),
+        relationship("structural", "is included in", [("local", part_of)]),
+    )
+
+
+def _properties(facts: Facts) -> str:
+    return "".join(
+        branch(
+            "significantProperties", leaf("significantPropertiesType", kind), leaf("significantPropertiesValue", value)
+        )
+        for kind, value in facts.properties
+    )
+
+
+def _fixity(algorithm: str, digest: str, originator: str) -> str:
+    parts = leaf("messageDigestAlgorithm", LABELS[algorithm]), leaf("messageDigest", digest)
+    return branch("fixity", *parts, leaf("messageDigestOriginator", originator))
+
+
+@lru_cache(maxsize=1000)
+def _format(found: Format) -> str:
+    designation = branch("formatDesignation", leaf("formatName", found.name), leaf("formatVersion", found.version))
+    entry = leaf("formatRegistryName", "PRONOM"), leaf("formatRegistryKey", found.puid)
+    registry = branch("formatRegistry", *entry, leaf("formatRegistryRole", "specification")) if found.puid else ""
+    return branch("format", designation, registry, leaf("formatNote", found.note))

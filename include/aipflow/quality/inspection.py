@@ -1,0 +1,36 @@
+"""Reading a delivery and putting it through the whole quality gate."""
+
+from dataclasses import dataclass
+
+from aipflow import components
+from aipflow.delivery.readers import read_delivery
+from aipflow.delivery.reading import Reading
+from aipflow.delivery.tree import Tree
+from aipflow.home import Home
+from aipflow.model.delivery import Delivery
+from aipflow.model.finding import Finding, Refusal
+from aipflow.quality.eark import check_eark
+from aipflow.quality.gate import run_suites
+
+
+@dataclass(frozen=True)
+class Inspection:
+    kind: str
+    delivery: Delivery | None  # None where it could not be read; a finding then says why
+    findings: list[Finding]
+
+
+def inspect(home: Home, tree: Tree) -> Inspection:
+    reading = Reading(home)
+    delivery = None
+    try:
+        delivery = read_delivery(tree, reading)
+    except Refusal as refusal:
+        reading.findings.append(refusal.finding)
+    findings = [*run_suites(home, reading.tables), *reading.findings]
+    if reading.eark:
+        findings += check_eark(reading.eark)
+    for check in components.checks(home) if delivery else ():
+        assert delivery
+        findings += check.check(delivery, lambda file: tree.locate(file.received))
+    return Inspection(str(reading.kind), delivery, findings)

@@ -1,0 +1,90 @@
+# DRF Common SIP: rights.
+tables: [PREMIS_IE_rights, PREMIS_Rep_rights, PREMIS_Files_rights]
+expectations:
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: rights_basis}
+    meta: {rule: DRF-REQUIRED, message: "rights_basis is empty, and every row of this sheet needs it."}
+
+  - type: expect_column_values_to_be_in_set
+    kwargs: {column: rights_basis, value_set: {$PARAMETER: rights_bases}}
+    meta: {rule: DRF-VOCABULARY, message: '"{value}" is no rights basis. Use copyright, license, statute or other.'}
+
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: act, value_set: {$PARAMETER: event_types}}
+    meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS event type, as an act must be.{suggestion}'}
+
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: copyright_status, value_set: {$PARAMETER: copyright_statuses}}
+    meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS copyright status.{suggestion}'}
+
+  - type: expect_column_values_to_be_in_vocabulary
+    columns: [copyright_jurisdiction, statute_jurisdiction]
+    kwargs: {value_set: {$PARAMETER: countries}}
+    meta: {rule: DRF-COUNTRY, message: '"{value}" is not an ISO 3166 code, such as AU, GB or AU-NSW.'}
+
+  - type: expect_column_values_to_be_iso8601
+    columns: [start_date, copyright_start_date, license_start_date, statute_start_date, other_start_date]
+    meta: {rule: DRF-DATE, message: '"{value}" is not an ISO 8601 date. Write YYYY-MM-DD.'}
+
+  - type: expect_column_values_to_be_iso8601
+    columns: [end_date, copyright_end_date, license_end_date, statute_end_date, other_end_date]
+    kwargs: {also: [OPEN]}
+    meta: {rule: DRF-DATE, message: '"{value}" is not an ISO 8601 date. Write YYYY-MM-DD, or OPEN for no end.'}
+
+  - type: expect_column_values_to_be_null
+    kwargs: {column: ends_early}
+    meta: {rule: DRF-DATE, level: warning, message: "{value} lies before its start date."}
+
+  # What each basis needs.
+  - type: expect_column_values_to_not_be_null
+    columns: [copyright_status, copyright_jurisdiction]
+    where: {rights_basis: copyright}
+    meta: &basis {rule: DRF-CONDITIONAL, message: "{column} is empty, and is needed where rights_basis is {rights_basis}."}
+
+  - type: expect_column_values_to_not_be_null
+    columns: [statute_jurisdiction, statute_citation]
+    where: {rights_basis: statute}
+    meta: *basis
+
+  - type: expect_column_values_to_not_be_null
+    columns: [other_basis]
+    where: {rights_basis: other}
+    meta: *basis
+
+  - type: expect_column_values_to_be_null
+    kwargs: {column: foreign_column}
+    meta:
+      rule: DRF-CONDITIONAL
+      level: warning
+      message: "{value} is kept, but does not belong to the basis {rights_basis}. Give each basis a row of its own."
+
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: act}
+    where: {start_date: true}
+    meta: {rule: DRF-CONDITIONAL, message: "act is empty, but the row has dates. Say what is allowed in that time."}
+
+  # PREMIS has no end without a start.
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: start_date}
+    where: {end_date: true}
+    meta: &start {rule: DRF-CONDITIONAL, message: "{column} is empty, and is needed beside an end date."}
+
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: copyright_start_date}
+    where: {copyright_end_date: true}
+    meta: *start
+
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: license_start_date}
+    where: {license_end_date: true}
+    meta: *start
+
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: statute_start_date}
+    where: {statute_end_date: true}
+    meta: *start
+
+  - type: expect_column_values_to_not_be_null
+    kwargs: {column: other_start_date}
+    where: {other_end_date: true}
+    meta: *start

@@ -1,0 +1,1 @@
+"""Running Airflow for one home, and handing work to it."""

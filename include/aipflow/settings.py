@@ -1,0 +1,99 @@
+"""The settings in `aipflow.toml`."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta, Struct
+
+from aipflow.errors import BadSettings
+
+Positive = Annotated[int, Meta(gt=0)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class ArchiveSettings(Section, frozen=True):
+    organisation: str = ""
+
+
+class IdentifierSettings(Section, frozen=True):
+    minter: str = "uuid"
+    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9-]{0,49}\Z")] = "aip"
+
+
+class FormatSettings(Section, frozen=True):
+    identifier: str = "siegfried"
+    sf: str = ""
+
+
+class Limits(Section, frozen=True):
+    unpacked_bytes: Positive = 100 * 2**40
+    expansion_ratio: Positive = 200
+    files: Positive = 5_000_000
+    path_depth: Annotated[int, Meta(gt=0, le=500)] = 200
+    xml_bytes: Positive = 4 * 2**30
+    workbook_bytes: Positive = 4 * 2**30
+
+
+class Settings(Section, frozen=True):
+    archive: ArchiveSettings = ArchiveSettings()
+    identifiers: IdentifierSettings = IdentifierSettings()
+    formats: FormatSettings = FormatSettings()
+    limits: Limits = Limits()
+
+
+TEMPLATE = """\
+# aipflow's settings. Each is shown with its default; remove the # to change one.
+
+[archive]
+# The institution that keeps this archive, named in METS and PREMIS.
+# organisation = ""
+
+[identifiers]
+# "uuid" gives uuid-<uuid>; "numbered" gives <prefix>-00000001 and so on.
+# minter = "uuid"
+# prefix = "aip"
+
+[formats]
+# identifier = "siegfried"
+# A Siegfried program to use in place of the built-in one.
+# sf = ""
+
+[limits]
+# A delivery that passes one of these is refused.
+# unpacked_bytes = 109_951_162_777_600
+# expansion_ratio = 200
+# files = 5_000_000
+# path_depth = 200
+# xml_bytes = 4_294_967_296
+# workbook_bytes = 4_294_967_296
+"""
+
+
+def read_edited_text(path: Path) -> str:
+    """Read a file that someone may have saved from a Windows editor."""
+    raw = path.read_bytes()
+    try:
+        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError as fault:
+        line = raw.count(b"\n", 0, fault.start) + 1
+        raise BadSettings(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from fault
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def explain(fault: msgspec.ValidationError) -> str:
+    return str(fault).replace("Object contains unknown field", "Unknown setting").replace("`$.", "`")
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return msgspec.convert(tomllib.loads(read_edited_text(path)), Settings)
+    except tomllib.TOMLDecodeError as fault:
+        raise BadSettings(f"{path}: {fault}") from fault
+    except msgspec.ValidationError as fault:
+        raise BadSettings(f"{path}: {explain(fault)}") from fault

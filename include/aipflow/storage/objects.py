@@ -1,0 +1,68 @@
+"""Reading an OCFL object."""
+
+import re
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+from aipflow.digests import digest_stream
+from aipflow.disk import locked_folder, write_atomically
+from aipflow.errors import DamagedAip
+from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, read_inventory
+
+
+class StoredObject:
+    def __init__(self, root: Path, scratch: Path) -> None:
+        """Open an object, finishing any commit that was cut off. `scratch` is on the same file system."""
+        self.root, self._scratch = root, scratch
+        self.inventory = self._load()
+
+    def _newest_folder(self) -> int:
+        return max((int(path.name[1:]) for path in self.root.iterdir() if re.fullmatch(r"v\d+", path.name)), default=0)
+
+    def _load(self) -> Inventory:
+        published = read_inventory(self.root)
+        if published and published.newest >= self._newest_folder():
+            return published
+        with locked_folder(self.root):
+            number = self._newest_folder()
+            newest = read_inventory(self.root / f"v{number}")
+            if newest is None:
+                raise DamagedAip(f"The inventory of {self.root} is missing or damaged.")
+            # Any other root inventory is damage. The version's copy serves for reading, and the evidence stays.
+            if self._root_file_is(SIDECAR, number - 1) and self._root_file_is(INVENTORY, number - 1, number):
+                for name in (INVENTORY, SIDECAR):
+                    content = (self.root / newest.head / name).read_bytes()
+                    write_atomically(self.root / name, content, scratch=self._scratch)
+            return newest
+
+    def _root_file_is(self, name: str, *versions: int) -> bool:
+        try:
+            content = (self.root / name).read_bytes()
+            return any(content == (self.root / f"v{version}" / name).read_bytes() for version in versions)
+        except FileNotFoundError:
+            return False
+
+    def _content_path(self, digest: str, logical_path: str) -> Path:
+        """Of several files with these bytes, the one stored under this name, so that damage is told rightly."""
+        paths = self.inventory.manifest[digest]
+        own = f"{paths[0].partition('/')[0]}/content/{logical_path}"
+        path = self.root / (own if own in self._shared.get(digest, ()) else paths[0])
+        if not path.is_file():
+            raise DamagedAip(f"{logical_path} is missing from storage: there is no {path}.")
+        return path
+
+    @cached_property
+    def _shared(self) -> dict[str, set[str]]:
+        return {digest: set(paths) for digest, paths in self.inventory.manifest.items() if len(paths) > 1}
+
+    def size(self, digest: str, logical_path: str) -> int:
+        return self._content_path(digest, logical_path).stat().st_size
+
+    def read(self, digest: str, logical_path: str, sink: Callable[[bytes], object] | None = None) -> Path:
+        """Pass a file to `sink`, and raise at its end if it is not what was stored. Gives its place."""
+        path = self._content_path(digest, logical_path)
+        with open(path, "rb", buffering=0) as source:
+            if digest_stream(source, ["sha256"], sink)[1]["sha256"] != digest:
+                raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum.")
+        return path

@@ -1,0 +1,1 @@
+"""The steps that operators and the command line run."""

@@ -1,0 +1,96 @@
+"""Trying each part that an ingest needs, for real."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+from msgspec import Struct
+
+from aipflow import components
+from aipflow.errors import EnvironmentFault, describe
+from aipflow.home import Home
+from aipflow.model.table import located_table
+from aipflow.model.text import counted
+from aipflow.package.home_schemas import HomeSchemas
+from aipflow.package.standards import mets_schema
+from aipflow.quality.gate import run_suites
+from aipflow.quality.suite_files import load_suites
+from aipflow.workflows.holdings import Holdings
+
+LOW_ON_SPACE = 2**30
+
+
+class Diagnosis(Struct, frozen=True):
+    check: str
+    ok: bool
+    detail: str
+
+
+def diagnose(home: Home) -> Iterator[Diagnosis]:
+    for name, check in CHECKS.items():
+        try:
+            yield Diagnosis(name, True, check(home))
+        except Exception as fault:
+            yield Diagnosis(name, False, describe(fault))
+
+
+def _storage(home: Home) -> str:
+    Holdings(home)
+    if home.storage.stat().st_dev != home.work.stat().st_dev:
+        raise EnvironmentFault(
+            "work/ and storage/ are on different file systems, and a commit is a rename between them."
+        )
+    if not os.access(home.storage, os.W_OK):
+        raise EnvironmentFault(f"There is no permission to write to {home.storage}.")
+    if (free := shutil.disk_usage(home.storage).free) < LOW_ON_SPACE:
+        raise EnvironmentFault(f"Only {free:,} bytes are free at {home.storage}.")
+    return f"{home.storage}, {free / 2**30:,.0f} GiB free"
+
+
+def _catalogue(home: Home) -> str:
+    holdings = Holdings(home)
+    indexed, stored = len(holdings.catalogue().search()), sum(1 for _ in holdings.storage.object_roots())
+    if indexed != stored:
+        raise EnvironmentFault(f"It lists {counted(indexed, 'AIP')}, but the storage holds {stored:,}.")
+    return counted(indexed, "AIP")
+
+
+def _identification(home: Home) -> str:
+    identifier = components.format_identifier(home)
+    with tempfile.TemporaryDirectory(dir=home.work) as folder:
+        Path(folder, "probe.xml").write_text('<?xml version="1.0"?>\n<probe/>\n')
+        if not identifier.identify(Path(folder), ["probe.xml"])["probe.xml"].puid:
+            raise EnvironmentFault("It does not recognise an XML file. Are its signatures installed?")
+    return f"{identifier.agent().name} {identifier.agent().version}"
+
+
+def _quality_gate(home: Home) -> str:
+    probe = located_table("aip_records", ("path", "record", "recorded", "held"), [("probe", "probe", "a", "b")])
+    if not run_suites(home, [probe]):
+        raise EnvironmentFault("The aip-records suite lets a wrong checksum pass.")
+    return f"Great Expectations {version('great-expectations')}, {counted(len(load_suites(home)), 'suite file')}"
+
+
+def _schemas(home: Home) -> str:
+    mets_schema()
+    schemas = HomeSchemas(home)
+    return ", ".join(["METS 1.12", *(name for name in schemas.names if schemas.compiled(name) is not None)])
+
+
+def _components(home: Home) -> str:
+    parts = [components.minter(home), *components.metadata_formats(home), *components.checks(home)]
+    return ", ".join(type(part).__name__ for part in parts)
+
+
+CHECKS: dict[str, Callable[[Home], str]] = {
+    "storage": _storage,
+    "catalogue": _catalogue,
+    "identification": _identification,
+    "quality gate": _quality_gate,
+    "schemas": _schemas,
+    "components": _components,
+    "airflow": lambda _: f"Apache Airflow {version('apache-airflow')}",
+}

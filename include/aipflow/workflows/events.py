@@ -1,0 +1,66 @@
+"""The PREMIS events of an ingest. Each is made from what a step did, so none claims a check that did not run."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from aipflow import __version__
+from aipflow.digests import LABELS
+from aipflow.model.delivery import Delivery, representation_path
+from aipflow.model.finding import Finding, Level, has_errors
+from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink
+from aipflow.model.receipt import Receipt
+from aipflow.model.text import counted, timestamp
+
+AIPFLOW = Agent(f"aipflow {__version__}", "aipflow", "software", __version__)
+BY_AIPFLOW = (AgentLink(AIPFLOW, "executing program"),)
+
+
+def own_event(kind: str, detail: str, objects: tuple[ObjectLink, ...] = (ObjectLink(""),), time: str = "") -> Event:
+    return Event(kind, time or timestamp(), detail, "success", (), BY_AIPFLOW, objects)
+
+
+def whole(delivery: Delivery) -> tuple[ObjectLink, ...]:
+    """An event that covers every file is written once, and linked to the representations."""
+    return ObjectLink(""), *(ObjectLink(representation_path(name)) for name in delivery.representations)
+
+
+def notes(findings: Iterable[Finding]) -> tuple[str, ...]:
+    return tuple(f"{f.level} {f.rule} at {f.location}: {f.message}" for f in findings if f.level is not Level.INFO)
+
+
+def claims_summary(delivery: Delivery) -> str:
+    algorithms = ", ".join(sorted({LABELS[claim.algorithm] for claim in delivery.claims}))
+    files = len({claim.received_path for claim in delivery.claims})
+    return f"the producer's checksums ({algorithms}) of {counted(files, 'file')}"
+
+
+def receipt_events(receipt: Receipt, delivery: Delivery, findings: Sequence[Finding]) -> Iterator[Event]:
+    """For a delivery that has just passed the quality gate."""
+    files, everything = counted(len(receipt.files), "file"), whole(delivery)
+    if receipt.container != "folder":
+        yield own_event("unpacking", f"Unpacked {files} from a {receipt.container} archive.", time=receipt.received)
+    yield own_event("message digest calculation", f"Took the SHA-256 and MD5 of {files}.", everything, receipt.received)
+    for file in delivery.files:
+        if file.received.renamed_from:
+            detail = f'The delivered path could not be kept. Percent-encoded, it was "{file.received.renamed_from}".'
+            yield own_event("filename change", detail, (ObjectLink(file.path),), receipt.received)
+    if delivery.claims:
+        yield own_event("fixity check", f"Verified {claims_summary(delivery)} on receipt.", everything)
+    detail = f"Checked the delivery ({delivery.kind}) at the quality gate."
+    outcome = "failure" if has_errors(findings) else "success"
+    yield Event("SIP validation", timestamp(), detail, outcome, notes(findings), BY_AIPFLOW)
+
+
+def identification_event(delivery: Delivery, tool: Agent, unknown: int) -> Event:
+    detail = f"Identified {len(delivery.files) - unknown:,} of {counted(len(delivery.files), 'file')} against PRONOM."
+    agents = (AgentLink(tool, "executing program"),)
+    return Event("format identification", timestamp(), detail, "success", (), agents, whole(delivery))
+
+
+def ingestion_events(identifier: str, delivery: Delivery, user: str, organisation: str) -> Iterator[Event]:
+    yield own_event("identifier assignment", f"Assigned {identifier}.")
+    agents = [*BY_AIPFLOW, AgentLink(Agent(f"user:{user}", user, "person"), "implementer")]
+    if organisation:
+        agents.append(AgentLink(Agent(f"organisation:{organisation}", organisation, "organisation"), "authorizer"))
+    source = f" from {delivery.producer}" if delivery.producer else ""
+    detail = f'Made the delivery "{delivery.name}"{source} into an AIP.'
+    yield Event("ingestion", timestamp(), detail, "success", (), tuple(agents), whole(delivery))

@@ -1,0 +1,40 @@
+"""Ingest, in five steps. Each reads the records of those before it from the job's folder, and leaves its own."""
+
+import logging
+from collections.abc import Callable
+
+from aipflow.errors import WrongCall
+from aipflow.home import Home
+from aipflow.model.outcome import Outcome
+from aipflow.workflows.ingest.check import check
+from aipflow.workflows.ingest.identify import identify
+from aipflow.workflows.ingest.package import package
+from aipflow.workflows.ingest.receive import receive
+from aipflow.workflows.ingest.store import store
+from aipflow.workflows.job import Job, Request
+from aipflow.workflows.steps import advance, give_up
+
+__all__ = ["check", "identify", "ingest", "package", "receive", "store"]
+
+STEPS = (receive, check, identify, package, store)
+
+log = logging.getLogger(__name__)
+
+
+def ingest(home: Home, request: Request, progress: Callable[[str], None] | None = None) -> Outcome:
+    """Run every step here and now. `progress` hears each step's name."""
+    job = Job.open(home, request)
+    try:
+        for step in STEPS:
+            if progress:
+                progress(step.__name__)
+            advance(job, step)
+    except WrongCall:
+        raise
+    except Exception as fault:
+        log.debug("Ingest of %s failed", request.path, exc_info=True)
+        give_up(job, fault)
+    finally:
+        job.discard()
+    assert job.outcome
+    return job.outcome

@@ -1,0 +1,31 @@
+"""Step 1: take our own copy of the delivery."""
+
+import shutil
+from pathlib import Path
+
+from msgspec import Struct
+
+from aipflow.delivery.receive import receive as copy_and_hash
+from aipflow.home import Home
+from aipflow.model.finding import Finding, Refusal
+from aipflow.model.receipt import Receipt
+from aipflow.workflows.job import Job
+
+
+class Received(Struct, frozen=True):
+    receipt: Receipt
+    findings: list[Finding]
+
+
+def receive(job: Job) -> None:
+    source = job.request.path
+    _refuse_own_home(job.home, source)
+    shutil.rmtree(job.received, ignore_errors=True)  # what an earlier try left
+    job.received.mkdir()
+    job.save("receive", Received(*copy_and_hash(source, job.received, job.home.settings.limits)))
+
+
+def _refuse_own_home(home: Home, source: Path) -> None:
+    if source.is_dir() and home.work.resolve().is_relative_to(source.resolve()):
+        message = f"This folder holds aipflow's own home, {home.path}. Deliver a folder that does not."
+        raise Refusal("DELIVERY-HOME", str(source), message)

@@ -1,0 +1,61 @@
+"""Writing XML as a stream of text, so that a million files need no tree."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+
+from aipflow.model.text import UNWRITABLE, writable
+
+XSI = "http://www.w3.org/2001/XMLSchema-instance"
+
+Attributes = Mapping[str, str | int | None]
+
+_SPECIAL = re.compile(f'[&<>"\t\n\r]|{UNWRITABLE.pattern}')
+_IN_TEXT = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"}
+_TEXT = str.maketrans(_IN_TEXT)
+_ATTRIBUTE = str.maketrans({**_IN_TEXT, '"': "&quot;", "\t": "&#9;", "\n": "&#10;"})
+
+
+def _escape(value: str | int, table: dict[int, str]) -> str:
+    text = str(value)
+    return writable(text).translate(table) if _SPECIAL.search(text) else text
+
+
+def _opening(name: str, attributes: Attributes | None) -> str:
+    if not attributes:
+        return name
+    return name + "".join(
+        [f' {key}="{_escape(value, _ATTRIBUTE)}"' for key, value in attributes.items() if value not in (None, "")]
+    )
+
+
+def leaf(name: str, text: str | int, attributes: Attributes | None = None) -> str:
+    """An element that holds text. Nothing, where there is no text."""
+    return "" if text == "" else f"<{_opening(name, attributes)}>{_escape(text, _TEXT)}</{name}>"
+
+
+def branch(name: str, *children: str) -> str:
+    """An element that holds markup. Nothing, where there is none."""
+    inside = "".join(children)
+    return f"<{name}>{inside}</{name}>" if inside else ""
+
+
+def tag(name: str, attributes: Attributes, *children: str) -> str:
+    """An element that is written even when it is empty. Empty attributes are left out."""
+    inside = "".join(children)
+    return f"<{_opening(name, attributes)}>{inside}</{name}>" if inside else f"<{_opening(name, attributes)}/>"
+
+
+def block(name: str, attributes: Attributes | None, *parts: Iterable[str]) -> Iterator[str]:
+    """An element of any size, as indented lines."""
+    yield f"<{_opening(name, attributes)}>"
+    for part in parts:
+        yield from (f" {line}" for line in part if line)
+    yield f"</{name}>"
+
+
+def write_document(path: Path, lines: Iterable[str]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "w", encoding="utf-8", newline="\n") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n')
+        file.writelines(f"{line}\n" for line in lines)

@@ -1,0 +1,166 @@
+"""One operator for each step of an ingest.
+
+Each takes a batch of jobs, one for each delivery, and returns their IDs for the next. A refused delivery drops out
+without failing the task. A fault of the machine fails it, so that Airflow tries again; on the last try, only the
+deliveries that still fail are given up, and the others go on.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from airflow.sdk import BaseOperator, Context, TriggerRule, XComArg
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+
+if TYPE_CHECKING:
+    from aipflow.home import Home
+    from aipflow.workflows.job import Job
+
+
+# The library is imported inside methods, as Airflow parses DAG files far more often than it runs them.
+class _HomeOperator(BaseOperator):
+    """:param home: the archive's folder. By default `AIPFLOW_HOME`, which `aipflow serve` sets."""
+
+    ui_color = "#dbeafe"
+
+    def __init__(self, *, home: str | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.home = home
+
+    def _home(self) -> "Home":
+        from aipflow.home import Home
+
+        return Home(self.home)
+
+    def _jobs(self, identifiers: Sequence[str] | XComArg | None) -> list["Job"]:
+        from aipflow.workflows.job import Job
+
+        if identifiers is None or isinstance(identifiers, XComArg):
+            raise AirflowFailException("The task before this one gave no jobs. See its log.")
+        home = self._home()
+        return [Job(home, identifier) for identifier in identifiers]
+
+    def _advance(self, step: str, jobs: Sequence["Job"], context: Context) -> list[str]:
+        from aipflow.workflows import ingest
+        from aipflow.workflows.steps import advance_batch
+
+        attempt = context["ti"]
+        advance_batch(jobs, getattr(ingest, step), last_try=attempt.try_number > attempt.max_tries)
+        return [job.id for job in jobs]
+
+
+class ReceiveOperator(_HomeOperator):
+    """Copy and hash each delivery.
+
+    :param paths: full paths, or an upstream task's output. By default, the run's `paths` parameter.
+    :param strict: refuse on any error. By default, the run's `strict` parameter.
+    """
+
+    template_fields: Sequence[str] = ("paths",)
+
+    def __init__(
+        self, *, paths: Sequence[str] | XComArg | None = None, strict: bool | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        self.paths, self.strict = paths, strict
+
+    def execute(self, context: Context) -> list[str]:
+        from aipflow.workflows.job import Job, request_for
+
+        # Read from the context, never rendered: a file may be called "{{ x }}".
+        params, attempt, home = context["params"], context["ti"], self._home()
+        given: Any = params.get("paths") if self.paths is None else self.paths
+        paths = [path for path in ([given] if isinstance(given, str) else given or []) if str(path).strip()]
+        jobs = self._jobs(params.get("jobs") or [])
+        if self.paths is None and not paths and not jobs:
+            raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
+        strict = bool(params.get("strict")) if self.strict is None else self.strict
+        user = getattr(context["dag_run"], "triggering_user_name", None)
+        for path in paths:
+            # The same on every try, so that a retry finds its jobs again.
+            key = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id} {attempt.map_index} {len(jobs)} {path!a}"
+            request = request_for(Path(str(path)).expanduser(), strict=strict, user=user)
+            jobs.append(Job.open(home, request, hashlib.sha256(key.encode()).hexdigest()[:32]))
+        for job in jobs:
+            job.reopen()  # for a run that is cleared once a delivery or the machine is mended
+        return self._advance("receive", jobs, context)
+
+
+class _JobsOperator(_HomeOperator):
+    """:param jobs: the `output` of the operator before."""
+
+    template_fields: Sequence[str] = ("jobs",)
+    step: ClassVar[str]
+
+    def __init__(self, *, jobs: Sequence[str] | XComArg, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.jobs = jobs
+
+    def execute(self, context: Context) -> Any:
+        return self._advance(self.step, self._jobs(self.jobs), context)
+
+
+class QualityGateOperator(_JobsOperator):
+    """Tell each delivery's kind, read it, and run the expectation suites. One that is held already ends here."""
+
+    step = "check"
+
+
+class IdentifyFormatsOperator(_JobsOperator):
+    """Identify every file's format."""
+
+    step = "identify"
+
+
+class BuildAipOperator(_JobsOperator):
+    """Build each AIP, and check its METS, PREMIS and manifest against each other."""
+
+    step = "package"
+
+
+class StoreOperator(_JobsOperator):
+    """Verify, commit and index each AIP.
+
+    Each outlet gets an event that names the new AIPs. If there is none, the task is skipped and sends no event.
+    """
+
+    step = "store"
+
+    def execute(self, context: Context) -> Any:
+        identifiers = super().execute(context)
+        outcomes = (job.outcome for job in self._jobs(identifiers))
+        stored = [{"id": done.id, "version": done.version} for done in outcomes if done and done.status == "stored"]
+        if not stored:
+            raise AirflowSkipException("Nothing new was stored.")
+        for outlet in self.outlets:
+            context["outlet_events"][outlet].extra = {"aips": stored}
+        return identifiers
+
+
+class ReportOperator(_JobsOperator):
+    """Log each delivery's outcome, and fail the run if any was refused or given up.
+
+    Give it the jobs of the `ReceiveOperator`, and put it after the last step. It runs however the steps ended, and
+    pushes the outcomes, less their findings, to XCom as `outcomes`.
+    """
+
+    def __init__(self, *, trigger_rule: str = TriggerRule.ALL_DONE, **kwargs: Any) -> None:
+        super().__init__(trigger_rule=trigger_rule, **kwargs)
+
+    def execute(self, context: Context) -> None:
+        from aipflow.workflows.steps import conclude, summary
+
+        outcomes = [conclude(job) for job in self._jobs(self.jobs)]
+        fields = ("path", "status", "id", "version", "report")
+        context["ti"].xcom_push(
+            "outcomes", [{name: _plain(getattr(done, name)) for name in fields} for done in outcomes]
+        )
+        for outcome in outcomes:
+            (self.log.info if outcome.id else self.log.error)("%s", summary(outcome))
+        if left_out := [f"{Path(done.path).name} ({done.status})" for done in outcomes if not done.id]:
+            raise AirflowFailException(f"{len(left_out)} of {len(outcomes)} not stored: {', '.join(left_out)}")
+
+
+def _plain(value: object) -> object:
+    return str(value) if isinstance(value, str) else value
