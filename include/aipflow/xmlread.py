@@ -1,9 +1,9 @@
 """Reading XML that anyone may have written: streamed, with no entities and no network."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import BinaryIO, Literal, TypeAlias
 
 from lxml import etree
 
@@ -26,7 +26,7 @@ def _events(
     with open(path, "rb") as file:
         try:
             yield from etree.iterparse(
-                _Nameless(file.read),
+                _Nameless(file),
                 events=events,
                 tag=tags,
                 schema=schema,
@@ -42,8 +42,11 @@ def _events(
 class _Nameless:
     """Hides a file's name from lxml, which fails on one that is not UTF-8."""
 
-    def __init__(self, read: Callable[[int], bytes]) -> None:
-        self.read = read
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def read(self, size: int = -1, /) -> bytes:
+        return self._file.read(size)
 
 
 def root_element(path: Path) -> Element:

@@ -20,6 +20,6 @@ INGEST_PARAMS = {
         type=["array", "null"],
         title="Prepared jobs",
         description="Filled in by aipflow ingest --submit. Leave it empty.",
-        section="Advanced",
+        section="Set by the command line",
     ),
 }

@@ -130,7 +130,9 @@ class StoreOperator(_JobsOperator):
     def execute(self, context: Context) -> Any:
         identifiers = super().execute(context)
         outcomes = (job.outcome for job in self._jobs(identifiers))
-        stored = [{"id": done.id, "version": done.version} for done in outcomes if done and done.status == "stored"]
+        stored: list[Any] = [
+            {"id": done.id, "version": done.version} for done in outcomes if done and done.status == "stored"
+        ]
         if not stored:
             raise AirflowSkipException("Nothing new was stored.")
         for outlet in self.outlets:

@@ -60,14 +60,14 @@ def read_drf_metadata(
         reading.findings.append(refusal.finding)
         return metadata
     reading.findings += findings
-    parameters: dict[str, Sequence[str]] = {"files": list(files), "representations": list(representations)}
-    tables = WorkbookTables(payload, representations, reading.findings).read(sheets, parameters)
+    vocabularies: dict[str, Sequence[str]] = {"files": list(files), "representations": list(representations)}
+    tables = WorkbookTables(payload, representations, reading.findings).read(sheets, vocabularies)
     if "Descriptive_IE" not in tables:
         message = "There is no Descriptive_IE sheet with a dcterms:title and a dcterms:identifier. Add it."
         reading.findings.append(blocking("DRF-SHEET", workbook, message))
-    parameters["agents"] = _column(tables.get("PREMIS_Agents"), "agent_identifier_value")
+    vocabularies["agents"] = _column(tables.get("PREMIS_Agents"), "agent_identifier_value")
     declared = _column(tables.get("Descriptive_additional_schemas"), "namespace_prefix")
-    parameters["prefixes"] = [*(namespace.prefix for namespace in BUILT_IN_NAMESPACES), *declared]
+    vocabularies["prefixes"] = [*(namespace.prefix for namespace in BUILT_IN_NAMESPACES), *declared]
     reading.tables += tables.values()
     metadata.read(tables)
     for folder in representations:

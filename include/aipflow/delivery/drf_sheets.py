@@ -17,6 +17,9 @@ RIGHTS = (
 )
 
 
+CHOICES_SHEET = "aipflow_choices"  # hidden in our blank workbook, to feed its drop-downs
+
+
 class Sheet(NamedTuple):
     topic: str  # sheets on one topic differ only in the level that they speak of
     columns: tuple[str, ...]

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from unicodedata import normalize
 
 from aipflow.delivery.drf_columns import DERIVED
-from aipflow.delivery.drf_sheets import SHEETS, loosely, sheet_named
+from aipflow.delivery.drf_sheets import CHOICES_SHEET, SHEETS, loosely, sheet_named
 from aipflow.delivery.names import contained
 from aipflow.delivery.spreadsheet import Row, cell_name
 from aipflow.delivery.tree import Tree
@@ -23,18 +23,18 @@ class WorkbookTables:
         self._payload, self._representations = payload, representations
         self._report = findings.append
 
-    def read(self, sheets: dict[str, list[Row]], parameters: dict[str, Sequence[str]]) -> dict[str, Table]:
-        """Sheets with no rows are left out. `parameters` are what the suites may refer to."""
+    def read(self, sheets: dict[str, list[Row]], vocabularies: dict[str, Sequence[str]]) -> dict[str, Table]:
+        """Sheets with no rows are left out. `vocabularies` are what the suites may refer to."""
         tables: dict[str, Table] = {}
         for title, rows in sheets.items():
             name = sheet_named(title)
-            if not rows:
+            if not rows or title == CHOICES_SHEET:
                 continue
             if name is None:
                 self._report_unknown("sheet", title, cell_name(title, rows[0].number, 1), list(SHEETS))
             elif name in tables:
                 self._report(blocking("DRF-SHEET", f"{title}!A1", f"This is a second {name} sheet. Merge the two."))
-            elif table := self._table(name, title, rows, parameters):
+            elif table := self._table(name, title, rows, vocabularies):
                 tables[name] = table
         return tables
 
@@ -44,7 +44,7 @@ class WorkbookTables:
         message = f'The specification has no {what} "{name}". Its values stay in the workbook, but are not read.'
         self._report(warning(f"DRF-{what.upper()}", location, message + advice))
 
-    def _table(self, name: str, title: str, rows: list[Row], parameters: dict[str, Sequence[str]]) -> Table | None:
+    def _table(self, name: str, title: str, rows: list[Row], vocabularies: dict[str, Sequence[str]]) -> Table | None:
         sheet = SHEETS[name]
         known = {loosely(column): column for column in sheet.columns}
         header = max(
@@ -72,7 +72,7 @@ class WorkbookTables:
             number = header.number if row is None else body[row].number
             return cell_name(title, number, positions.get(column, min(positions.values())))
 
-        return Table(name, columns, cells, locate, parameters)
+        return Table(name, columns, cells, locate, vocabularies)
 
     def _positions(self, title: str, header: Row, body: list[Row], known: dict[str, str]) -> dict[str, int]:
         positions: dict[str, int] = {}

@@ -32,7 +32,8 @@ def compare(
 ) -> tuple[Table, list[Claim]]:
     """`unlisted` gives each received file that should be listed and is not, with the manifest that lacks it."""
     further = _further_digests(tree, listed)
-    rows, claims = [], []
+    rows: list[tuple[object, ...]] = []
+    claims = []
     for line in listed:
         file = tree.files[line.path] if line.received else None
         digest, verdict = None, "none"

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
+from io import FileIO
 from pathlib import Path
 from typing import BinaryIO
 
@@ -101,7 +102,7 @@ class _Receiver:
             message = f'This is a hard link to "{link.target}", which is not a file of the archive. Pack it afresh.'
             raise Refusal("DELIVERY-ESCAPE", link.path, message)
         copy = self._target + first
-        return replace(link, type=EntryType.FILE, size=os.path.getsize(copy), open=partial(open, copy, "rb"))
+        return replace(link, type=EntryType.FILE, size=os.path.getsize(copy), open=partial(FileIO, copy))
 
     def _check_limits(self, entry: Entry) -> None:
         self._entries += 1

@@ -35,6 +35,11 @@ class Validation(Struct, frozen=True):
     findings: list[Finding]
 
 
+class BuiltSip(Struct, frozen=True):
+    path: str | None  # None if the SIP would not have been valid
+    findings: list[Finding]
+
+
 class Holding(Struct, frozen=True):
     id: str
     title: str

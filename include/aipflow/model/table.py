@@ -13,7 +13,7 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     locate: Callable[[int | None, str], str]
-    parameters: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    vocabularies: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     def record(self, row: int) -> dict[str, Any]:
         """One row by column name, with empty cells as empty text."""

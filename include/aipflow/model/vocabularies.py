@@ -64,7 +64,7 @@ BUILT_IN_FIELDS = (
     *(f"dwc:{term}" for term in DARWIN_CORE_TERMS),
 )
 
-# By the names that suites use as parameters, and from which the blank workbook's drop-downs are made.
+# By the names that suites use, and from which the blank workbook's drop-downs are made.
 VOCABULARIES = {
     "descriptive_fields": BUILT_IN_FIELDS,
     "dcmi_types": DCMI_TYPES,

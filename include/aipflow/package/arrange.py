@@ -2,14 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from aipflow.model.delivery import DeliveredFile, Delivery, Role, representation_path
-from aipflow.model.description import title_of
+from aipflow.model.description import Statement, title_of
+from aipflow.model.format import Format
+from aipflow.model.receipt import ReceivedFile
+from aipflow.model.text import timestamp
 from aipflow.package import layout
 from aipflow.package.dublin_core import administration_lines, description_lines, file_description_lines
 from aipflow.package.folder import XML, PackageFile, PackageFolder
 from aipflow.package.mets_write import FileGroup, HeaderAgent, Metadata, MetsPlan, write_mets
-from aipflow.package.standards import SCHEMAS, schema_file
+from aipflow.package.standards import SCHEMAS, registered_media_type, schema_file
+
+
+def move_in(package: PackageFolder, copy: Path, file: ReceivedFile, path: str, found: Format) -> None:
+    """Move a file from our `copy` of its delivery to `path`."""
+    media_type, created = registered_media_type(found.mime), timestamp(file.modified_ns)
+    package.move_in(f"{copy}/{file.path}", PackageFile(path, file.size, file.sha256, file.md5, media_type, created))
 
 
 def write_schemas(package: PackageFolder, folder: str, further: Mapping[str, bytes]) -> FileGroup:
@@ -37,9 +47,9 @@ def arrange(
     listed = [Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC"), *metadata]
     if administration := {path: facts.administration for path, facts in delivery.facts.items() if facts.administration}:
         written = package.write_xml(folder + layout.ADMINISTRATION, administration_lines(administration))
-        listed.append(Metadata("sourceMD", written, "Administrative fields"))
+        listed.append(Metadata("digiprovMD", written, "Administrative fields"))
     sources = (package.files[folder + file.path] for file in by_representation[""] if file.role is Role.SOURCE)
-    listed += [Metadata("sourceMD", file, "As delivered") for file in sources]
+    listed += [Metadata("digiprovMD", file, "As delivered") for file in sources]
 
     parts = [*groups, write_schemas(package, folder, {})]
     for name in delivery.representations:
@@ -58,10 +68,11 @@ def _representation(
     package: PackageFolder, root: str, delivery: Delivery, name: str, files: list[DeliveredFile], package_type: str
 ) -> PackageFile:
     own = f"{representation_path(name)}/"
-    folder, metadata, described = root + own, [], {}
-    if statements := delivery.facts_of(representation_path(name)).description:
-        lines = description_lines(statements, delivery.namespaces)
-        metadata.append(Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC"))
+    folder, described = root + own, {}
+    # Never left out: commons-ip wants a folder behind the structural map's Metadata division.
+    statements = delivery.facts_of(representation_path(name)).description or [Statement("dcterms:identifier", name)]
+    lines = description_lines(statements, delivery.namespaces)
+    metadata = [Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC")]
     descriptions = {file.path[len(own) :]: said for file in files if (said := delivery.facts_of(file.path).description)}
     if descriptions:
         lines = file_description_lines(descriptions, delivery.namespaces)

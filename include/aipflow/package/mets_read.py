@@ -38,7 +38,7 @@ def walk_mets(path: Path) -> Iterator[Element]:
     Files are then dropped from the tree, and so are the divisions of any structural map but CSIP's.
     """
     if (root := root_element(path)).tag != f"{{{METS}}}mets":
-        raise UnreadableXml(f"its root element is {root.tag}, not mets in the namespace {METS}", root.sourceline)
+        raise UnreadableXml(f"its root element is {root.tag!s}, not mets in the namespace {METS}", root.sourceline)
     in_csip_map, done = False, None
     for event, element in stream(path, [root.tag, FILE, MDREF, MPTR, FPTR, DIV, STRUCTMAP], ("start", "end")):
         if element.tag == STRUCTMAP:

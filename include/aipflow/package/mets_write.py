@@ -19,7 +19,7 @@ METS_LOCATION = "http://www.loc.gov/standards/mets/mets.xsd"
 
 
 class Metadata(NamedTuple):
-    section: str  # dmdSec, digiprovMD or sourceMD
+    section: str  # dmdSec or digiprovMD: commons-ip counts a file in any other section as unlisted
     file: PackageFile
     type: str  # a METS MDTYPE; or, for OTHER, what it is
     status: str = "CURRENT"
@@ -107,7 +107,7 @@ class _MetsWriter:
 
     def _metadata(self) -> Iterator[str]:
         yield from self._sections("dmdSec")
-        if administrative := [*self._sections("sourceMD"), *self._sections("digiprovMD")]:
+        if administrative := list(self._sections("digiprovMD")):
             yield from block("amdSec", {"ID": self._id()}, administrative)
 
     def _sections(self, name: str) -> Iterator[str]:

@@ -7,7 +7,7 @@ from aipflow.digests import LABELS
 from aipflow.model.delivery import Claim, Facts
 from aipflow.model.description import values_of
 from aipflow.model.format import Format
-from aipflow.model.submission import SubmittedFile
+from aipflow.model.receipt import ReceivedFile
 from aipflow.package.mets_write import file_id
 from aipflow.xmlwrite import branch, leaf, tag
 
@@ -44,15 +44,22 @@ def representation_object(path: str, facts: Facts, entity: str) -> str:
     )
 
 
-def file_object(file: SubmittedFile, delivered_as: str, facts: Facts, claims: Iterable[Claim], part_of: str) -> str:
-    received = file.received
+def file_object(
+    path: str,
+    received: ReceivedFile,
+    found: Format,
+    delivered_as: str,
+    facts: Facts,
+    claims: Iterable[Claim],
+    part_of: str,
+) -> str:
     digests = {"sha256": (received.sha256, "aipflow"), "md5": (received.md5, "aipflow")}
     digests |= {claim.algorithm: (claim.digest, "producer") for claim in claims}
     characteristics = branch(
         "objectCharacteristics",
         *(_fixity(algorithm, *digest) for algorithm, digest in digests.items()),
         leaf("size", received.size),
-        _format(file.format),
+        _format(found),
         *(
             branch(
                 "creatingApplication",
@@ -74,8 +81,8 @@ def file_object(file: SubmittedFile, delivered_as: str, facts: Facts, claims: It
     return tag(
         "object",
         {"xsi:type": "file"},
-        identifier("objectIdentifier", "local", file_id(file.path)),
-        identifier("objectIdentifier", "filepath", file.path),
+        identifier("objectIdentifier", "local", file_id(path)),
+        identifier("objectIdentifier", "filepath", path),
         # PREMIS allows one original name, and the producer's goes further back than the delivery's.
         identifier("objectIdentifier", "delivered path", delivered_as) if facts.original_names else "",
         _properties(facts),

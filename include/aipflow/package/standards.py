@@ -8,8 +8,6 @@ from typing import Any
 
 from lxml import etree
 
-from aipflow.package import namespaces
-
 # By the name that each has in a package's schemas/ folder.
 SCHEMAS = {
     "mets.xsd": "schemas2/mets1_12.original.xsd",
@@ -62,12 +60,6 @@ def compile_schema(content: bytes, others: dict[str, bytes]) -> etree.XMLSchema:
 
 
 @cache
-def mets_schema() -> etree.XMLSchema:
-    """METS 1.12 with E-ARK's attributes."""
-    imports = {
-        namespaces.METS: "mets.xsd",
-        namespaces.CSIP: "DILCISExtensionMETS.xsd",
-        namespaces.SIP: "DILCISExtensionSIPMETS.xsd",
-    }
-    body = "".join(f'<import namespace="{uri}" schemaLocation="{name}"/>' for uri, name in imports.items())
-    return compile_schema(f'<schema xmlns="http://www.w3.org/2001/XMLSchema">{body}</schema>'.encode(), {})
+def mets_schema(*, csip: bool = True) -> etree.XMLSchema:
+    """METS 1.12: with `csip`, in the edition that adds the attributes of E-ARK version 2."""
+    return compile_schema(_jar()["schemas2/mets1_12.xsd"] if csip else schema_file("mets.xsd"), {})

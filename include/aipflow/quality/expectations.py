@@ -1,11 +1,18 @@
 """Two expectations that Great Expectations lacks. Importing this registers them for every suite."""
 
+from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
-from great_expectations.execution_engine import PandasExecutionEngine
+from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
 from great_expectations.expectations.expectation import ColumnMapExpectation
-from great_expectations.expectations.metrics import ColumnMapMetricProvider, column_condition_partial
+from great_expectations.expectations.metrics.map_metric_provider.column_condition_partial import (
+    column_condition_partial,
+)
+from great_expectations.expectations.metrics.map_metric_provider.column_map_metric_provider import (
+    ColumnMapMetricProvider,
+)
 
 from aipflow.quality.iso8601 import is_iso8601
 
@@ -27,18 +34,25 @@ class ExpectColumnValuesToBeIso8601(ColumnMapExpectation):
     success_keys = ("mostly", "also")
 
 
+# Great Expectations copies an expectation's arguments some hundred times, so the terms travel beside them.
+TERMS: ContextVar[Sequence[str]] = ContextVar("terms")
+
+
 class ColumnValuesInVocabulary(ColumnMapMetricProvider):
     condition_metric_name = "column_values.in_vocabulary"
-    condition_value_keys = ("value_set",)
+    condition_value_keys = ("vocabulary", "exact")
 
     @column_condition_partial(engine=PandasExecutionEngine)
-    def _pandas(cls, column: "pd.Series[str]", value_set: list[str], **kwargs: Any) -> "pd.Series[bool]":  # noqa: N805
-        return column.map(str.casefold).isin({term.casefold() for term in value_set})
+    def _pandas(cls, column: "pd.Series[str]", exact: bool, **kwargs: Any) -> "pd.Series[bool]":  # noqa: N805
+        if exact:
+            return column.isin(set(TERMS.get()))
+        return column.map(str.casefold).isin({term.casefold() for term in TERMS.get()})
 
 
 class ExpectColumnValuesToBeInVocabulary(ColumnMapExpectation):
-    """Each value is in `value_set`, whatever its capitals."""
+    """Each value is a term of the named vocabulary: with the same capitals, if `exact`."""
 
-    value_set: list[str]
+    vocabulary: str
+    exact: bool = False
     map_metric = "column_values.in_vocabulary"
-    success_keys = ("mostly", "value_set")
+    success_keys = ("mostly", "vocabulary", "exact")

@@ -3,6 +3,7 @@
 import difflib
 import os
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -45,23 +46,20 @@ def run_suites(home: Home, tables: Iterable[Table]) -> list[Finding]:
 
 
 def _tests(source: Path, expectation: Expectation, table: Table) -> Iterator[_Test]:
-    kwargs = {name: _resolved(value, table, source) for name, value in expectation.kwargs.items()}
     if not expectation.columns:
-        yield _Test(source, expectation, kwargs)
+        yield _Test(source, expectation, expectation.kwargs)
     for column in expectation.columns:
-        yield _Test(source, expectation, {**kwargs, "column": column})
+        yield _Test(source, expectation, {**expectation.kwargs, "column": column})
 
 
-def _resolved(value: Any, table: Table, source: Path) -> Any:
-    if not (isinstance(value, dict) and "$PARAMETER" in value):
-        return value
-    name = value["$PARAMETER"]
-    if name == "countries":
-        return _countries()
-    known: Mapping[str, Sequence[str]] = {**VOCABULARIES, **table.parameters}
-    if name not in known:
-        raise BadSettings(f'{source}: there is no parameter "{name}". There are: countries, {", ".join(known)}.')
-    return list(known[name])
+def _terms(test: _Test, table: Table) -> Sequence[str]:
+    name = test.kwargs.get("vocabulary")
+    known = {**VOCABULARIES, **table.vocabularies}
+    if name is None or name in known:
+        return known.get(name or "", ())
+    if name != "countries":
+        raise BadSettings(f'{test.source}: there is no vocabulary "{name}". There are: countries, {", ".join(known)}.')
+    return _countries()
 
 
 @cache
@@ -80,8 +78,6 @@ def _batch_definition() -> Any:
     import great_expectations as gx  # seconds to import, so only when there is something to check
     from great_expectations.data_context.types import base
 
-    import aipflow.quality.expectations  # noqa: F401
-
     config = base.DataContextConfig(
         store_backend_defaults=base.InMemoryStoreBackendDefaults(),
         progress_bars=base.ProgressBarsConfig(globally=False),
@@ -92,21 +88,27 @@ def _batch_definition() -> Any:
 
 
 def _run(table: Table, tests: list[_Test]) -> Iterator[Finding]:
-    import pandas as pd
-
     definition = _batch_definition()
+    import pandas as pd
+    from great_expectations.expectations.registry import get_expectation_impl
+
+    from aipflow.quality.expectations import TERMS
+
     whole = pd.DataFrame(table.rows, columns=list(table.columns), dtype=object)
     for test in tests:
         rows = _rows_under_test(whole, test)
         if rows is None:
             continue
+        terms = _terms(test, table)
+        TERMS.set(terms)
         try:
-            batch = definition.get_batch({"dataframe": rows})
-            result = batch.validate(_expectation(test), result_format="COMPLETE")
+            with warnings.catch_warnings(action="ignore"):  # pandas warns of every regular expression with a group
+                expectation = get_expectation_impl(test.expectation.type)(**test.kwargs)
+                result = definition.get_batch({"dataframe": rows}).validate(expectation, result_format="COMPLETE")
         except Exception as fault:
             raise BadSettings(f"{test.source}: {test.expectation.type} cannot be used so: {fault}") from fault
         if not result.success:
-            yield from _findings(table, test, result)
+            yield from _findings(table, test, result, terms or test.kwargs.get("value_set", ()))
 
 
 def _rows_under_test(whole: Any, test: _Test) -> Any | None:
@@ -126,28 +128,26 @@ def _rows_under_test(whole: Any, test: _Test) -> Any | None:
         passes_empty_cells = column and not kind.endswith("_not_be_null")
         if rows.empty or (passes_empty_cells and rows[column].isna().all()):
             return None
-    return rows
+    # Each batch is hashed, so it carries no more columns than are needed.
+    return rows[[column]] if column and "row_condition" not in test.kwargs else rows
 
 
-def _expectation(test: _Test) -> Any:
-    from great_expectations.expectations.registry import get_expectation_impl
-
-    return get_expectation_impl(test.expectation.type)(**test.kwargs)
-
-
-def _findings(table: Table, test: _Test, result: Any) -> Iterator[Finding]:
+def _findings(table: Table, test: _Test, result: Any, terms: Sequence[Any]) -> Iterator[Finding]:
     for trouble in result.exception_info.values():
         if isinstance(trouble, Mapping) or hasattr(trouble, "exception_message"):
             raise BadSettings(f"{test.source}: {test.expectation.type} failed to run: {trouble['exception_message']}")
     meaning, kwargs = test.expectation.meta, test.kwargs
     column = kwargs.get("column") or kwargs.get("column_A") or kwargs.get("column_list", [""])[-1]
-    terms = kwargs.get("value_set", [])
     blocks = meaning.level is Level.ERROR if meaning.blocks is None else meaning.blocks
     for count, row in enumerate(result.result.get("unexpected_index_list") or [None]):
         values = {} if row is None else table.record(row)
         value = str(values.get(column, result.result.get("observed_value", "")))
         wants_help = "{suggestion}" in meaning.message and count < SUGGESTIONS and len(terms) <= SUGGEST_AMONG
-        values |= {"value": value, "column": column, "suggestion": _suggestion(value, terms) if wants_help else ""}
+        values |= {
+            "value": value,
+            "column": column,
+            "suggestion": _suggestion(value, list(map(str, terms))) if wants_help else "",
+        }
         location = table.locate(row, column)
         yield finding(
             _filled(meaning.rule, values), meaning.level, location, _filled(meaning.message, values), blocks=blocks

@@ -2,17 +2,16 @@
 
 import os
 import tarfile
-import tempfile
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
 from aipflow.delivery.names import LONGEST_NAME, storable
-from aipflow.disk import flush, flush_tree
 from aipflow.errors import WrongCall
 from aipflow.model.receipt import decode_path
 from aipflow.model.submission import Submission
 from aipflow.package import layout
+from aipflow.workflows.destination import appearing_whole
 from aipflow.workflows.stored_aip import StoredAip
 
 
@@ -21,19 +20,9 @@ def export(aip: StoredAip, destination: Path, form: str, storage: Path) -> Path:
         raise WrongCall(f'An AIP cannot be exported as "{form}". Choose one of: {", ".join(FORMS)}.')
     if destination.resolve().is_relative_to(storage.resolve()):
         raise WrongCall(f"{destination} is inside the storage. Export to some other folder.")
-    if destination.exists() and not destination.is_dir():
-        raise WrongCall(f"{destination} is a file. Name the folder to export into.")
     name, write = FORMS[form]
-    target = destination / name(aip)
-    if os.path.lexists(target):
-        raise WrongCall(f"{target} exists already, and is left as it is. Move it, or export to another folder.")
-    destination.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".aipflow-", dir=destination) as scratch:
-        draft = Path(scratch, "export")
+    with appearing_whole(target := destination / name(aip)) as draft:
         write(aip, draft)
-        flush_tree(Path(scratch))
-        draft.rename(target)
-    flush(destination)
     return target
 
 

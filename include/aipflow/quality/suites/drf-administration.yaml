@@ -7,8 +7,8 @@ expectations:
 ---
 tables: [Administrative_IE]
 expectations:
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: md_field, value_set: {$PARAMETER: package_fields}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: md_field, vocabulary: package_fields, exact: true}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a field of this sheet.{suggestion}'}
 
   - type: expect_column_values_to_match_regex
@@ -28,17 +28,17 @@ expectations:
 ---
 tables: [Administrative_Reps]
 expectations:
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: md_field, value_set: {$PARAMETER: representation_fields}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: md_field, vocabulary: representation_fields, exact: true}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a field of this sheet.{suggestion}'}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: md_value, value_set: {$PARAMETER: preservation_levels}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: md_value, vocabulary: preservation_levels, exact: true}
     where: {md_field: bitstream_preservation_level}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is no preservation level. Use low, medium or high.'}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: md_value, value_set: {$PARAMETER: booleans}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: md_value, vocabulary: booleans, exact: true}
     where: {md_field: cold_storage_only}
     meta: {rule: DRF-VOCABULARY, message: 'cold_storage_only is "{value}". Use true or false.'}
 

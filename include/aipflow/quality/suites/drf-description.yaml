@@ -33,14 +33,14 @@ expectations:
     kwargs: {column: md_field, regex: '^[A-Za-z_][A-Za-z0-9_.-]*:[A-Za-z_][A-Za-z0-9_.-]*\Z'}
     meta: {rule: DRF-FIELD, message: '"{value}" is not a prefix, a colon and a term, as in dcterms:title.'}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: prefix, value_set: {$PARAMETER: prefixes}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: prefix, vocabulary: prefixes, exact: true}
     meta:
       rule: DRF-PREFIX
       message: 'The prefix "{value}" is not declared. Add it to Descriptive_additional_schemas.{suggestion}'
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: md_field, value_set: {$PARAMETER: descriptive_fields}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: md_field, vocabulary: descriptive_fields, exact: true}
     where: {prefix: [dcterms, dwc]}
     meta: {rule: DRF-TERM, message: '"{value}" is not a term of its schema.{suggestion}'}
 
@@ -63,7 +63,7 @@ expectations:
       message: '"{value}" is not an ISO 8601 date, and is kept as text. Write YYYY-MM-DD, so that nobody has to guess.'
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: md_value, value_set: {$PARAMETER: dcmi_types}}
+    kwargs: {column: md_value, vocabulary: dcmi_types}
     where: {md_encoding: DCMIType}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not the DCMI type that md_encoding promises.{suggestion}'}
 ---

@@ -10,7 +10,7 @@ expectations:
     meta: {rule: DRF-DUPLICATE, message: 'More than one agent is "{value}". Tell them apart, by version for instance.'}
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: agent_type, value_set: {$PARAMETER: agent_types}}
+    kwargs: {column: agent_type, vocabulary: agent_types}
     meta: {rule: DRF-VOCABULARY, level: warning, message: '"{value}" is not a usual agent type.{suggestion}'}
 ---
 tables: [PREMIS_IE_external_identifiers]
@@ -26,7 +26,7 @@ expectations:
     meta: {rule: DRF-REQUIRED, message: "{column} is empty, and every row of this sheet needs it."}
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: event_type, value_set: {$PARAMETER: event_types}}
+    kwargs: {column: event_type, vocabulary: event_types}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS event type.{suggestion}'}
 
   - type: expect_column_values_to_be_iso8601
@@ -35,18 +35,18 @@ expectations:
 
   # The specification's own example strays from this vocabulary.
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: event_outcome, value_set: {$PARAMETER: event_outcomes}}
+    kwargs: {column: event_outcome, vocabulary: event_outcomes}
     meta:
       rule: DRF-VOCABULARY
       level: warning
       message: '"{value}" is kept, but the usual outcomes are success, partial success and failure.'
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: linking_agent_identifier_value, value_set: {$PARAMETER: agents}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: linking_agent_identifier_value, vocabulary: agents, exact: true}
     meta: {rule: DRF-REFERENCE, message: 'No agent "{value}" is listed in PREMIS_Agents. Add it there.{suggestion}'}
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: linking_agent_role, value_set: {$PARAMETER: agent_roles}}
+    kwargs: {column: linking_agent_role, vocabulary: agent_roles}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS agent role.{suggestion}'}
 
   - type: expect_column_values_to_not_be_null
@@ -74,12 +74,12 @@ expectations:
 
   # This vocabulary is deprecated and lacks even AES, so a true answer may lie outside it.
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: inhibitor_type, value_set: {$PARAMETER: inhibitor_types}}
+    kwargs: {column: inhibitor_type, vocabulary: inhibitor_types}
     meta: {rule: DRF-VOCABULARY, level: warning, message: '"{value}" is kept, but is no PREMIS inhibitor type.{suggestion}'}
 
   # The specification's own example strays from this vocabulary.
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: inhibitor_target, value_set: {$PARAMETER: event_types}}
+    kwargs: {column: inhibitor_target, vocabulary: event_types}
     meta:
       rule: DRF-VOCABULARY
       level: warning

@@ -5,14 +5,14 @@ expectations:
     kwargs: {column: rep_path}
     meta: {rule: DRF-REQUIRED, message: "{column} is empty, and every row of this sheet needs it."}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: rep_path, value_set: {$PARAMETER: representations}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: rep_path, vocabulary: representations, exact: true}
     meta: {rule: DRF-REFERENCE, message: 'There is no representation folder "{value}" in data/.{suggestion}'}
 ---
 tables: [PREMIS_Rep_events]
 expectations:
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: second_rep_path, value_set: {$PARAMETER: representations}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: second_rep_path, vocabulary: representations, exact: true}
     meta: {rule: DRF-REFERENCE, message: 'There is no representation folder "{value}" in data/.{suggestion}'}
 ---
 tables:
@@ -29,12 +29,12 @@ expectations:
     kwargs: {column: file_path}
     meta: {rule: DRF-REQUIRED, message: "{column} is empty, and every row of this sheet needs it."}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: file_path, value_set: {$PARAMETER: files}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: file_path, vocabulary: files, exact: true}
     meta: {rule: DRF-REFERENCE, message: 'No representation has a file "{value}". Give its path from data/.{suggestion}'}
 ---
 tables: [PREMIS_Files_events]
 expectations:
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: second_file_path, value_set: {$PARAMETER: files}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: second_file_path, vocabulary: files, exact: true}
     meta: {rule: DRF-REFERENCE, message: 'No representation has a file "{value}". Give its path from data/.{suggestion}'}

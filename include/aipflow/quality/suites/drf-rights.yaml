@@ -5,21 +5,21 @@ expectations:
     kwargs: {column: rights_basis}
     meta: {rule: DRF-REQUIRED, message: "rights_basis is empty, and every row of this sheet needs it."}
 
-  - type: expect_column_values_to_be_in_set
-    kwargs: {column: rights_basis, value_set: {$PARAMETER: rights_bases}}
+  - type: expect_column_values_to_be_in_vocabulary
+    kwargs: {column: rights_basis, vocabulary: rights_bases, exact: true}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is no rights basis. Use copyright, license, statute or other.'}
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: act, value_set: {$PARAMETER: event_types}}
+    kwargs: {column: act, vocabulary: event_types}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS event type, as an act must be.{suggestion}'}
 
   - type: expect_column_values_to_be_in_vocabulary
-    kwargs: {column: copyright_status, value_set: {$PARAMETER: copyright_statuses}}
+    kwargs: {column: copyright_status, vocabulary: copyright_statuses}
     meta: {rule: DRF-VOCABULARY, message: '"{value}" is not a PREMIS copyright status.{suggestion}'}
 
   - type: expect_column_values_to_be_in_vocabulary
     columns: [copyright_jurisdiction, statute_jurisdiction]
-    kwargs: {value_set: {$PARAMETER: countries}}
+    kwargs: {vocabulary: countries}
     meta: {rule: DRF-COUNTRY, message: '"{value}" is not an ISO 3166 code, such as AU, GB or AU-NSW.'}
 
   - type: expect_column_values_to_be_iso8601

@@ -1,0 +1,26 @@
+"""Putting a result where a user asked for it."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from aipflow.disk import flush, flush_tree
+from aipflow.errors import WrongCall
+
+
+@contextmanager
+def appearing_whole(target: Path) -> Iterator[Path]:
+    """Write to the path that this gives. It becomes `target` only if all goes well, and never replaces anything."""
+    if os.path.lexists(target):
+        raise WrongCall(f"{target} exists already, and is left as it is. Move it, or choose another destination.")
+    if any(folder.is_file() for folder in target.parents):
+        raise WrongCall(f"{target.parent} is not a folder.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".aipflow-", dir=target.parent) as scratch:
+        draft = Path(scratch, "result")
+        yield draft
+        flush_tree(Path(scratch))
+        draft.rename(target)
+    flush(target.parent)
