@@ -13,7 +13,7 @@ from aipflow.workflows.destination import appearing_whole
 from aipflow.workflows.sip import SipOrder, build_sip
 
 PAGES = (1, 2, 3)
-WORKBOOK = {
+WORKBOOK: dict[str, list[tuple[str, ...]]] = {
     "Descriptive_IE": [
         ("dcterms:identifier", "common_sip_id:charts"),
         ("dcterms:title", "Sample harbour charts"),

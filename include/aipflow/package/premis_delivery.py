@@ -14,7 +14,7 @@ from aipflow.package.premis_history import agent_element, event_element, rights_
 
 class DeliveryPremis:
     def __init__(self, delivery: Delivery, entity: str, folder: str, place: Callable[[DeliveredFile], str]) -> None:
-        """`entity` is the package's identifier. The delivery lies under `folder`, and `place` gives each file's path."""
+        """`entity` identifies the package. The delivery lies under `folder`, and `place` gives each file's path."""
         self._delivery, self._entity, self._folder, self._place = delivery, entity, folder, place
 
     @cached_property

@@ -1,0 +1,66 @@
+import os
+import tarfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from aipflow import Archive
+
+pytest.register_assert_rewrite("judges", "aip_requirements", "running")
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Nothing may skip in CI: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(autouse=True)
+def away_from_the_users_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("AIPFLOW_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture
+def archive(tmp_path):
+    return Archive(tmp_path / "home")
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    path = Path(os.environ.get("AIPFLOW_CORPORA", "")).resolve()
+    if not (path / "drf").is_dir():
+        pytest.skip("AIPFLOW_CORPORA does not name the folder of test corpora")
+    return path
+
+
+@pytest.fixture(scope="session")
+def unpacked(corpora, tmp_path_factory):
+    def unpack(name):
+        folder = tmp_path_factory.mktemp("corpus")
+        with tarfile.open(corpora / name) as tar:
+            tar.extractall(folder, filter="data")
+        return folder
+
+    return unpack
+
+
+@pytest.fixture(scope="session")
+def real_packages(corpora, unpacked):
+    """Each real package, with its status and whether it is flagged."""
+    small, large = sorted((p for p in (corpora / "drf").iterdir() if p.is_dir()), key=lambda p: len(list(p.rglob("*"))))
+    [foreign] = unpacked("eark/aip-in-incomplete-bag.tar").glob("*/data")
+    return {
+        "drf-small": (small, "stored", False),
+        "drf-21-sheets": (large, "stored", False),
+        "sip-2.2": (corpora / "eark/sip-2.2.zip", "stored", False),
+        "sip-2.0": (corpora / "eark/sip-2.0-nonconforming.zip", "stored", True),
+        "sip-1.x": (corpora / "eark/sip-1.x.zip", "stored", True),
+        "incomplete-bag": (corpora / "eark/aip-in-incomplete-bag.tar", "refused", False),
+        "foreign-aip": (foreign, "stored", True),
+    }

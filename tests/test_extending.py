@@ -1,0 +1,95 @@
+"""What an institution can change: suites, schemas, and the Siegfried that is used."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from aipflow import Archive
+from aipflow.catalogue import tables
+from aipflow.catalogue.database import open_database
+from aipflow.errors import BadSettings
+from aipflow.formats import siegfried
+from aipflow.home import Home
+from builders import drf_sip, eark_sip, folder
+from judges import blockers, documented, exported, rules, stored
+
+NOTE_XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:x-note">
+<include schemaLocation="https://example.org/types.xsd"/></schema>"""
+TYPES_XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:x-note">
+<element name="year" type="gYear"/></schema>"""
+
+
+def test_the_manuals_own_suite_is_added_to_ours(archive, tmp_path):
+    (archive.home / "suites/house-rules.yaml").write_text(documented("extending.md", "yaml"))
+    outcome = archive.ingest(folder(tmp_path / "box", {"setup.EXE": "MZ", "a.txt": "a"}))
+    assert blockers(outcome) == {("HOUSE-1", "setup.EXE")}
+    assert "HOUSE-2" in rules(outcome)
+
+
+def test_a_suite_with_one_of_our_names_replaces_ours(archive, tmp_path):
+    sip = drf_sip(tmp_path, {"PREMIS_IE_rights": [["rights_basis"], ["copyright"]]})
+    assert not archive.validate(sip).valid
+    (archive.home / "suites/drf-rights.yaml").write_text("# We check rights by hand.\n")
+    assert archive.validate(sip).valid
+
+
+@pytest.mark.parametrize(
+    ("expectation", "cause"),
+    [
+        ("{type: expect_miracles, kwargs: {column: size}, meta: {rule: a, message: b}}", "expect_miracles"),
+        ("{type: expect_column_values_to_be_null, kwargs: {column: sise}, meta: {rule: a, message: b}}", '"sise"'),
+        (
+            "{type: expect_column_values_to_match_regex, kwargs: {column: path, regex: (}, meta: {rule: a, message: b}}",
+            "failed to run",
+        ),
+        ("{type: expect_column_values_to_be_null, kwargs: {column: size}}", "meta"),
+        ("{type: [", "line"),
+    ],
+)
+def test_a_mistake_in_a_suite_is_named_and_never_passes_for_success(archive, tmp_path, expectation, cause):
+    (archive.home / "suites/mine.yaml").write_text(f"tables: [files]\nexpectations:\n- {expectation}\n")
+    with pytest.raises(BadSettings, match=f"(?s)mine.yaml.*{cause}"):
+        archive.ingest(folder(tmp_path / "box"))
+    assert archive.list() == []
+
+
+def test_a_schema_in_the_home_validates_its_namespace_and_travels_with_the_aips_that_use_it(archive, tmp_path):
+    folder(archive.home / "schemas", {"note.xsd": NOTE_XSD, "types.xsd": TYPES_XSD})
+    user = stored(archive, eark_sip(tmp_path / "sip", description=("OTHER", '<year xmlns="urn:x-note">soon</year>')))
+    other = stored(archive, folder(tmp_path / "box"))
+
+    assert [found.location for found in user.findings if found.rule == "METADATA-SCHEMA"] == [
+        "metadata/descriptive/about.xml:1"
+    ]
+    assert (exported(archive, user) / "schemas/types.xsd").read_text() == TYPES_XSD
+    assert not (exported(archive, other) / "schemas/note.xsd").exists()
+
+
+def with_sf(archive, script):
+    program = archive.home / "sf"
+    program.write_text(f"#!/bin/sh\n{script}\n")
+    program.chmod(0o755)
+    (archive.home / "aipflow.toml").write_text(f'[formats]\nsf = "{program}"\n')
+    return Archive(archive.home)
+
+
+def test_a_file_that_crashes_siegfried_costs_no_other_its_format(archive, tmp_path):
+    engine = Path(siegfried.__file__).with_name("siegfried_engine.py")
+    archive = with_sf(archive, f'case "$*" in *poison*) exit 2;; esac; exec {sys.executable} -P {engine} "$@"')
+    aip = stored(archive, folder(tmp_path / "box", {"a.txt": "a", "poison.txt": "b", "z.txt": "c"}))
+    assert [file.puid for file in aip.files] == ["x-fmt/111", None, "x-fmt/111"]
+
+
+def test_a_siegfried_that_does_not_work_is_a_fault_not_an_unknown_format(archive, tmp_path):
+    outcome = with_sf(archive, "echo 'no signatures' >&2; exit 1").ingest(folder(tmp_path / "box"))
+    assert outcome.status == "failed"
+    assert "no signatures" in outcome.findings[0].message
+
+
+def test_the_migrations_make_the_tables_that_the_code_uses(archive):
+    with open_database(Home(archive.home)).connect() as connection:
+        context = MigrationContext.configure(connection)
+        assert (context.get_current_revision(), compare_metadata(context, tables.metadata)) == (tables.REVISION, [])

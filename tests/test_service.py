@@ -1,0 +1,102 @@
+"""The real service: Airflow on SQLite, started by `aipflow serve`."""
+
+import signal
+import socket
+import stat
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from aipflow import Archive
+from builders import folder
+from judges import assert_valid_ocfl, command, documented
+from running import RunningService, launched, wait_for
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    home = tmp_path_factory.mktemp("service") / "my archive"
+    folder(home / "dags", {"scanner.py": documented("extending.md", "python")})
+    with launched(home) as process:
+        running = RunningService(home, process)
+        yield running
+        started = running.descendants()
+    assert (process.returncode, psutil.wait_procs(started, 0)[1]) == (0, [])
+
+
+def holdings_events(service):
+    return service.get("assets/events?order_by=timestamp&limit=100")["asset_events"]
+
+
+def test_it_listens_on_loopback_alone_behind_a_private_login(service):
+    sockets = [link for process in service.descendants() if process.is_running() for link in process.net_connections()]
+    assert {link.laddr.ip for link in sockets if link.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    assert stat.S_IMODE(Path(service.announced["password_file"]).stat().st_mode) == 0o600
+    assert httpx.get(f"{service.announced['url']}/api/v2/dags", trust_env=False).status_code == 401
+
+
+def test_our_dags_are_unpaused_and_have_a_form(service):
+    assert service.get("importErrors")["total_entries"] == 0
+    assert not any(dag["is_paused"] or "example" in dag["dag_id"] for dag in service.get("dags")["dags"])
+    assert {"paths", "strict"} <= service.get("dags/ingest/details")["params"].keys()
+
+
+def test_the_real_packages_have_their_results_through_the_service(service, real_packages):
+    status, outcomes, _ = service.aipflow("ingest", "--submit", *(path for path, _, _ in real_packages.values()))
+    assert status == 1
+    assert [(Path(done["path"]), done["status"], done["flagged"]) for done in outcomes] == list(real_packages.values())
+    assert service.newest_run("ingest")["state"] == "failed"
+    assert_valid_ocfl(Archive(service.home))
+
+
+def test_a_refused_delivery_holds_back_no_other_and_shows_in_the_run(service, tmp_path):
+    good = folder(tmp_path / "{{ 6 * 7 }}", {"a.txt": "through the form"})
+    run = service.trigger("ingest", paths=[str(tmp_path / "absent"), str(good)])
+    refused, done = service.get(f"{run['path']}/taskInstances/report/xcomEntries/outcomes")["value"]
+
+    assert (run["state"], run["tasks"]["store"], run["tasks"]["report"]) == ("failed", "success", "failed")
+    assert (refused["status"], done["status"]) == ("refused", "stored")
+    aip = Archive(service.home).show(done["id"])
+    assert (aip.title, aip.versions[0].user) == ("{{ 6 * 7 }}", "admin")
+    assert holdings_events(service)[-1]["extra"] == {"aips": [{"id": aip.id, "version": 1}]}
+
+    events = len(holdings_events(service))
+    status, [again], _ = service.aipflow("ingest", "--submit", good)
+    assert (status, again["status"], again["id"]) == (0, "unchanged", aip.id)
+    assert (service.newest_run("ingest")["state"], len(holdings_events(service))) == ("success", events)
+    assert not list((service.home / "work").iterdir())
+
+
+def test_the_manuals_own_dag_runs(service, tmp_path):
+    folder(tmp_path / "scans" / "Monday's scans", {"page.txt": "from the scanner"})
+    assert service.trigger("scanner_ingest", folder=str(tmp_path / "scans"))["state"] == "success"
+    assert [aip.title for aip in Archive(service.home).list("monday")] == ["Monday's scans"]
+
+
+def test_a_second_service_for_the_same_home_is_refused(service):
+    status, _, errors = service.aipflow("serve", "--port", "0")
+    assert (status, service.announced["url"] in errors) == (2, True)
+
+
+def test_a_port_in_use_is_named(capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, _, errors = command(capsys, "serve", "--port", taken.getsockname()[1])
+    assert (status, "--port" in errors) == (3, True)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_no_process_outlives_the_command_even_while_it_starts(tmp_path, ending):
+    with launched(tmp_path / "home") as process:
+        started = wait_for(lambda: (found := psutil.Process(process.pid).children(recursive=True))[1:] and found)
+        process.send_signal(ending)
+        process.wait()
+
+    def is_alive(child):
+        try:
+            return child.is_running() and child.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    assert wait_for(lambda: not any(map(is_alive, started)), 30)
