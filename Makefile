@@ -28,7 +28,7 @@ serve: install
 	@exec $(BIN)/aipflow serve $(if $(PORT),--port $(PORT))
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

@@ -16,6 +16,7 @@ from aipflow.home import Home
 from builders import drf_sip, eark_sip, folder
 from judges import blockers, documented, exported, rules, stored
 
+MEANING = "meta: {rule: a, message: b}}"
 NOTE_XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:x-note">
 <include schemaLocation="https://example.org/types.xsd"/></schema>"""
 TYPES_XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:x-note">
@@ -39,10 +40,10 @@ def test_a_suite_with_one_of_our_names_replaces_ours(archive, tmp_path):
 @pytest.mark.parametrize(
     ("expectation", "cause"),
     [
-        ("{type: expect_miracles, kwargs: {column: size}, meta: {rule: a, message: b}}", "expect_miracles"),
-        ("{type: expect_column_values_to_be_null, kwargs: {column: sise}, meta: {rule: a, message: b}}", '"sise"'),
+        ("{type: expect_miracles, kwargs: {column: size}, " + MEANING, "expect_miracles"),
+        ("{type: expect_column_values_to_be_null, kwargs: {column: sise}, " + MEANING, '"sise"'),
         (
-            "{type: expect_column_values_to_match_regex, kwargs: {column: path, regex: (}, meta: {rule: a, message: b}}",
+            "{type: expect_column_values_to_match_regex, kwargs: {column: path, regex: (}, " + MEANING,
             "failed to run",
         ),
         ("{type: expect_column_values_to_be_null, kwargs: {column: size}}", "meta"),

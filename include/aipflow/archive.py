@@ -5,10 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from aipflow.home import Home
-from aipflow.model.outcome import AipDetails, Holding, Outcome, Validation
+from aipflow.model.outcome import AipDetails, BuiltSip, Holding, Outcome, Validation
 from aipflow.workflows.holdings import Holdings
 
 PathLike = str | os.PathLike[str]
+
+
+def _absolute(path: PathLike) -> Path:
+    return Path(os.path.abspath(path))
 
 
 class Archive:
@@ -28,10 +32,36 @@ class Archive:
 
         return ingest(self._home, request_for(os.fspath(path), strict=strict), progress)
 
-    def validate(self, path: PathLike) -> Validation:
+    def validate(self, path: PathLike, *, report: PathLike | None = None) -> Validation:
+        """With `report`, a report for the producer is written into that folder."""
         from aipflow.workflows.validate import validate
 
-        return validate(self._home, Path(os.path.abspath(path)))
+        return validate(self._home, _absolute(path), None if report is None else _absolute(report))
+
+    def write_template(self, path: PathLike) -> Path:
+        """Write the blank DRF workbook."""
+        from aipflow.workflows.sip import write_template
+
+        return write_template(_absolute(path))
+
+    def build_sip(
+        self,
+        folder: PathLike,
+        destination: PathLike,
+        *,
+        form: str = "drf",
+        title: str | None = None,
+        workbook: PathLike | None = None,
+        name: str | None = None,
+        representation: str | None = None,
+        producer: str = "",
+    ) -> BuiltSip:
+        """Build a `drf` or `eark` SIP inside `destination`, from a folder and either a title or a workbook."""
+        from aipflow.workflows.sip import SipOrder, build_sip
+
+        book = None if workbook is None else _absolute(workbook)
+        order = SipOrder(_absolute(folder), form, title, book, name, representation, producer)
+        return build_sip(self._home, order, _absolute(destination))
 
     def list(self, *words: str, puid: str | None = None) -> list[Holding]:
         """The AIPs whose description has all these words, and that hold this format."""
@@ -45,4 +75,4 @@ class Archive:
         from aipflow.workflows.export import export
 
         aip = Holdings(self._home).aip(identifier, version)
-        return export(aip, Path(os.path.abspath(destination)), form, self._home.storage)
+        return export(aip, _absolute(destination), form, self._home.storage)

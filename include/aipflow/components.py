@@ -14,7 +14,7 @@ from aipflow.home import Home
 from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import Statement
 from aipflow.model.finding import Finding
-from aipflow.model.format import Format
+from aipflow.model.format import Examination, Format
 from aipflow.model.provenance import Agent
 from aipflow.xmlread import Element
 
@@ -34,6 +34,19 @@ class FormatIdentifier(Protocol):
 
     def identify(self, folder: Path, paths: Sequence[str]) -> Mapping[str, Format]:
         """An answer for each of `paths`, which start at `folder`."""
+
+
+class FormatValidator(Protocol):
+    """`aipflow.format_validators`: validates and characterises files of some formats."""
+
+    def agent(self) -> Agent:
+        """The tool and its version, for PREMIS."""
+
+    def accepts(self, found: Format, extension: str) -> bool:
+        """The extension, in lower case and without its dot, helps where damage has hidden the format."""
+
+    def examine(self, path: Path, found: Format) -> Examination:
+        """Called in a worker process, with limits on time and memory."""
 
 
 class MetadataFormat(Protocol):
@@ -74,6 +87,10 @@ def minter(home: Home) -> Minter:
 def format_identifier(home: Home) -> FormatIdentifier:
     name = home.settings.formats.identifier
     return cast(FormatIdentifier, _chosen(home, "format_identifiers", name, "formats.identifier"))
+
+
+def format_validators(home: Home) -> list[FormatValidator]:
+    return _every(home, "format_validators")
 
 
 def metadata_formats(home: Home) -> list[MetadataFormat]:

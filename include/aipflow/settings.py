@@ -26,16 +26,37 @@ class IdentifierSettings(Section, frozen=True):
     prefix: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9-]{0,49}\Z")] = "aip"
 
 
+class CommandSettings(Section, frozen=True):
+    name: Annotated[str, Meta(min_length=1)]
+    command: tuple[str, ...]
+    formats: tuple[str, ...]
+    version_command: tuple[str, ...] = ()
+    valid: str = ""
+    problems: str = ""
+
+    def __post_init__(self) -> None:
+        if not any("{file}" in word for word in self.command[1:]):
+            raise ValueError("`command` needs {file} among its arguments")
+
+
+class MalwareSettings(Section, frozen=True):
+    clamscan: str = ""
+    database: str = ""
+    max_file_bytes: Annotated[int, Meta(gt=0, le=2_000_000_000)] = 2_000_000_000  # ClamAV can scan no more
+
+
 class FormatSettings(Section, frozen=True):
     identifier: str = "siegfried"
     sf: str = ""
+    seconds: Positive = 600
+    validators: tuple[CommandSettings, ...] = ()
 
 
 class Limits(Section, frozen=True):
     unpacked_bytes: Positive = 100 * 2**40
     expansion_ratio: Positive = 200
     files: Positive = 5_000_000
-    path_depth: Annotated[int, Meta(gt=0, le=500)] = 200
+    path_depth: Annotated[int, Meta(gt=0, le=700)] = 512
     xml_bytes: Positive = 4 * 2**30
     workbook_bytes: Positive = 4 * 2**30
 
@@ -44,6 +65,7 @@ class Settings(Section, frozen=True):
     archive: ArchiveSettings = ArchiveSettings()
     identifiers: IdentifierSettings = IdentifierSettings()
     formats: FormatSettings = FormatSettings()
+    malware: MalwareSettings = MalwareSettings()
     limits: Limits = Limits()
 
 
@@ -63,13 +85,22 @@ TEMPLATE = """\
 # identifier = "siegfried"
 # A Siegfried program to use in place of the built-in one.
 # sf = ""
+# How long a validator may take over one file. The manual shows how to add JHOVE or veraPDF.
+# seconds = 600
+
+[malware]
+# Name ClamAV's program, usually "clamscan", and every delivery is scanned.
+# clamscan = ""
+# A file or folder of signatures to use in place of ClamAV's own.
+# database = ""
+# max_file_bytes = 2_000_000_000
 
 [limits]
 # A delivery that passes one of these is refused.
 # unpacked_bytes = 109_951_162_777_600
 # expansion_ratio = 200
 # files = 5_000_000
-# path_depth = 200
+# path_depth = 512
 # xml_bytes = 4_294_967_296
 # workbook_bytes = 4_294_967_296
 """

@@ -81,12 +81,14 @@ def run_validate(options: Namespace) -> int:
     for number, path in enumerate(options.paths):
         with progress(len(options.paths)) as show:
             show(number, f"{Path(path).name}: checking")
-            result = archive.validate(path)
+            result = archive.validate(path, report=options.report)
         all_valid &= result.valid
         if options.json:
             print_json(result)
         else:
             verdict = plain("valid", "bold green") if result.valid else plain("invalid", "bold red")
             say(verdict, f"  {result.path}  ({result.kind})")
-            print_findings(result.findings, "Add --json for all.", limit=50)
+            print_findings(result.findings, "Add --json or --report DIR for all.", limit=50)
+            if result.report:
+                say(f"  The report is {result.report}")
     return int(not all_valid)

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from typing import Any, cast
 
 from aipflow import __version__
 from aipflow.errors import AipflowError, EnvironmentFault, describe
@@ -67,10 +68,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"aipflow {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, module: str, summary: str) -> Callable[..., argparse.Action]:
-        sub = commands.add_parser(name, help=summary, description=summary, parents=[shared], allow_abbrev=False)
+    def subparser(group: Any, name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        sub = group.add_parser(name, help=summary, description=summary, parents=[shared], allow_abbrev=False)
         sub.set_defaults(module=module)
-        return sub.add_argument
+        return cast(argparse.ArgumentParser, sub)
+
+    def command(name: str, module: str, summary: str, group: Any = commands) -> Callable[..., argparse.Action]:
+        return subparser(group, name, module, summary).add_argument
 
     add = command("ingest", "deliveries", "check deliveries and store them")
     add("paths", nargs="+", metavar="PATH", help="a DRF SIP, E-ARK SIP, bag or folder; also as a zip or tar")
@@ -79,6 +83,20 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command("validate", "deliveries", "check deliveries or AIPs, and store nothing")
     add("paths", nargs="+", metavar="PATH")
+    add("--report", metavar="DIR", help="write a report for the producer here: HTML, JSON and any marked workbook")
+
+    sip = subparser(commands, "sip", "sip", "write the blank DRF workbook, or build a SIP from a folder")
+    actions = sip.add_subparsers(dest="action", metavar="ACTION", required=True)
+    command("template", "sip", "write the blank DRF workbook", actions)("file", metavar="FILE.xlsx")
+    add = command("build", "sip", "build a valid SIP from a folder, and a title or a workbook", actions)
+    add("folder", metavar="FOLDER", help="the files; it is copied, and never changed")
+    add("destination", metavar="DEST", help="the folder to build the SIP in")
+    add("--as", dest="form", choices=("drf", "eark"), default="drf", help="default: drf")
+    add("--title")
+    add("--workbook", metavar="FILE.xlsx", help="a DRF workbook; FOLDER's subfolders are then the representations")
+    add("--name", help="the SIP's name and identifier; for DRF, <CI code>_<ID> (default: a new UUID)")
+    add("--representation", metavar="NAME", help="make all of FOLDER this one (default: preservation_master)")
+    add("--producer", default="", metavar="ORGANISATION")
 
     add = command("list", "holdings", "list or search the AIPs")
     add("words", nargs="*", metavar="WORD", help="all must occur in the description, identifiers or administration")

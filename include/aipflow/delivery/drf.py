@@ -43,23 +43,22 @@ def read_drf(bag: Bag, workbook: str, reading: Reading) -> Delivery:
     files = {path: _placed(payload, path) for path in payload.files if "/" in path and path not in strays}
     _check_bag(bag, name, reading)
     _check_payload(payload, workbook, files, strays, reading)
-    metadata = read_drf_metadata(payload, payload, workbook, files, reading)
+    metadata = _read_metadata(payload, workbook, files, reading)
     delivery = Delivery(Kind.DRF, name, bag.tree.prefix, list(files.values()), {}, identifier=writable(name))
     return metadata.added_to(delivery)
 
 
-def read_drf_metadata(
-    payload: Tree, holder: Tree, workbook: str, files: dict[str, DeliveredFile], reading: Reading
-) -> WorkbookMetadata:
-    """Read the workbook in `holder`, and the structure maps, against the representations in `payload`."""
+def _read_metadata(payload: Tree, workbook: str, files: dict[str, DeliveredFile], reading: Reading) -> WorkbookMetadata:
     representations = {path.partition("/")[0]: file.representation for path, file in files.items()}
     metadata = WorkbookMetadata(files, representations)
     try:
-        sheets, findings = read_workbook(holder.path(workbook), workbook, reading.home.settings.limits)
+        sheets, findings = read_workbook(payload.path(workbook), workbook, reading.home.settings.limits)
     except Refusal as refusal:
         reading.findings.append(refusal.finding)
         return metadata
-    reading.findings += findings
+    # A broken formula matters only on a sheet that is read.
+    reading.findings += [found for found in findings if sheet_named(found.location.rpartition("!")[0])]
+    reading.workbook = payload.path(workbook)
     vocabularies: dict[str, Sequence[str]] = {"files": list(files), "representations": list(representations)}
     tables = WorkbookTables(payload, representations, reading.findings).read(sheets, vocabularies)
     if "Descriptive_IE" not in tables:

@@ -2,9 +2,11 @@
 
 import posixpath
 import re
+from collections.abc import Iterator
+from functools import partial
 
 from aipflow import components
-from aipflow.delivery.hrefs import is_remote, spellings
+from aipflow.delivery.hrefs import are_encoded, is_remote, spellings
 from aipflow.delivery.listing import Listed, compare
 from aipflow.delivery.names import is_system_file
 from aipflow.delivery.reading import EarkPackage, Reading
@@ -13,6 +15,8 @@ from aipflow.digests import algorithm_named
 from aipflow.model.delivery import DeliveredFile, Delivery, Facts, Kind, Role
 from aipflow.model.description import Statement, title_of
 from aipflow.model.finding import Refusal, blocking, error, warning
+from aipflow.package.layout import MANIFEST
+from aipflow.package.manifest import read_manifest
 from aipflow.package.mets_read import Reference, extension_attribute, read_mets
 from aipflow.xmlread import Element, UnreadableXml, local_name, root_element
 
@@ -34,7 +38,9 @@ def is_eark(tree: Tree) -> bool:
     """A file named METS.xml is not enough, and a package that has lost its METS.xml is still one."""
     folders = {name.lower() for name in tree.subfolders("")}
     if ROOT_METS not in tree.files:
-        has_data = any(re.fullmatch(r"representations/[^/]+/data", folder) for folder in tree.folders)
+        has_data = any(
+            re.fullmatch(r"(submission/([^/]+/)?)?representations/[^/]+/data", folder) for folder in tree.folders
+        )
         return has_data and not folders.isdisjoint({"metadata", "schemas"})
     if not folders.isdisjoint({"representations", "submission"}):
         return True
@@ -48,24 +54,27 @@ def is_eark(tree: Tree) -> bool:
 
 def read_eark(tree: Tree, reading: Reading) -> Delivery:
     package = reading.eark = EarkPackage(tree)
-    files = [_placed(tree, name) for name in tree.files]
     if ROOT_METS not in tree.files:
         message = f"This is laid out as an E-ARK package, but has no METS.xml in its root.{tree.hint(ROOT_METS)}"
         raise Refusal("CSIPSTR4", ROOT_METS, message)
     listed = _read_documents(package, reading)
     if ROOT_METS not in package.documents:
-        return Delivery(Kind.EARK_SIP, tree.name, tree.prefix, files, {})
+        return Delivery(Kind.EARK_SIP, tree.name, tree.prefix, [_placed(tree, name) for name in tree.files], {})
 
     paths = {line.path for line in listed} | {ROOT_METS}
     unlisted = [name for name in tree.files if name not in paths]
-    for name in filter(is_system_file, unlisted):
+    strays = set(filter(is_system_file, unlisted))
+    files = [_placed(tree, name, is_stray=name in strays) for name in tree.files]
+    for name in sorted(strays):
         reading.findings.append(warning("METS-SYSTEM-FILE", name, "No METS file lists this system file. It is kept."))
-    table, claims = compare("mets_manifest", tree, listed, [(n, "") for n in unlisted if not is_system_file(n)])
+    reading.kind = kind = _kind(package.documents[ROOT_METS].root, tree)
+    if kind is Kind.EARK_AIP and MANIFEST in tree.files:
+        listed += _manifest_lines(tree)
+    table, claims = compare("mets_manifest", tree, listed, [(n, "") for n in unlisted if n not in strays])
     reading.tables.append(table)
     reading.claims += claims
 
     root = package.documents[ROOT_METS].root
-    reading.kind = kind = _kind(root, tree)
     identifier = root.get("OBJID", "").strip()
     description = _describe(package, reading)
     if not title_of(description) and (label := root.get("LABEL", "").strip()):
@@ -79,11 +88,11 @@ def read_eark(tree: Tree, reading: Reading) -> Delivery:
     return Delivery(kind, tree.name, tree.prefix, files, {"": facts}, identifier=identifier, producer=_submitter(root))
 
 
-def _placed(tree: Tree, name: str) -> DeliveredFile:
+def _placed(tree: Tree, name: str, *, is_stray: bool = False) -> DeliveredFile:
     path = tree.stored_name(name)
     match = IN_REPRESENTATION.fullmatch(path)
     folder = (match[2] if match else path).partition("/")[0].lower()
-    role = {"data": Role.CONTENT, "documentation": Role.DOCUMENTATION}.get(folder, Role.METADATA)
+    role = {"data": Role.CONTENT, "documentation": Role.DOCUMENTATION}.get("" if is_stray else folder, Role.METADATA)
     own = match is not None and path.startswith("representations/")
     return DeliveredFile(tree.files[name], path, role, match[1] if match and own else "")
 
@@ -99,13 +108,14 @@ def _read_documents(package: EarkPackage, reading: Reading) -> list[Listed]:
             message = f"The files that this METS lists cannot be verified: {fault}."
             reading.findings.append(blocking("METS-UNREADABLE", fault.location(name), message))
             continue
-        pointers = []
+        found = package.found[name] = []
+        encoded = are_encoded(reference.href for reference in document.references)
         for reference in document.references:
-            if line := _listed(tree, name, reference, reading):
+            if line := _listed(tree, name, reference, reading, encoded=encoded):
                 listed.append(line)
-                if reference.section == "mptr" and line.received:
-                    pointers.append(line.path)
-        waiting += [path for path in dict.fromkeys(pointers) if path not in waiting and _needed(path, tree, listed)]
+                found += [(reference, line.path)] if line.received else []
+        pointers = dict.fromkeys(path for reference, path in found if reference.section == "mptr")
+        waiting += [path for path in pointers if path not in waiting and _needed(path, tree, listed)]
     return listed
 
 
@@ -117,26 +127,42 @@ def _needed(mets: str, tree: Tree, listed: list[Listed]) -> bool:
     return any(name.startswith(folder) and name not in paths for name in tree.files)
 
 
-def _listed(tree: Tree, mets: str, reference: Reference, reading: Reading) -> Listed | None:
+def _listed(tree: Tree, mets: str, reference: Reference, reading: Reading, *, encoded: bool) -> Listed | None:
     location, rules = f"{mets}:{reference.line}", RULES.get(reference.section, OTHER_SECTION_RULES)
     folder = posixpath.dirname(mets)
     if is_remote(reference.href) and reference.section == "mptr":
         return None  # a link to another package
-    if is_remote(reference.href) or not (likeliest := next(spellings(reference.href, folder), None)):
+    meanings = partial(spellings, reference.href, encoded=encoded)
+    if is_remote(reference.href) or not (likeliest := next(meanings(folder), None)):
         # Metadata may be referenced by URL; content has to be here.
         make = warning if is_remote(reference.href) and reference.section != "file" else blocking
         message = f'"{reference.href}" lies outside the package, and is not followed. Put the file in the package.'
         reading.findings.append(make(rules[0], location, message))
         return None
     # Some tools write a representation's references from the package's root.
-    found = tree.find(spellings(reference.href, folder)) or tree.find(spellings(reference.href, ""))
+    found = tree.find(meanings(folder)) or tree.find(meanings(""))
+    if not found and (found := tree.find_loosely(likeliest)):  # as it may be after a time on Windows or macOS
+        message = f'"{reference.href}" is taken to mean "{found}". Spell it as the file is named.'
+        reading.findings.append(error(rules[0], location, message))
     algorithm = algorithm_named(reference.checksum_type or "")
     if reference.checksum and reference.checksum_type and not algorithm:
         message = f'The checksum of "{reference.href}" is not verified: aipflow has no "{reference.checksum_type}".'
         reading.findings.append(error("METS-ALGORITHM", location, f"{message} Use SHA-256."))
     digest = (reference.checksum or "").strip().lower() or None
-    size = int(reference.size) if re.fullmatch(r"\s*[0-9]{1,19}\s*", reference.size or "") and reference.size else None
-    return Listed(found or likeliest, found is not None, location, algorithm, digest, size, rules)
+    return Listed(found or likeliest, found is not None, location, algorithm, digest, _size(reference.size), rules)
+
+
+def _manifest_lines(tree: Tree) -> Iterator[Listed]:
+    for record in read_manifest(tree.path(MANIFEST)):
+        if "Name" in record and "SHA256" in record:
+            found, size = tree.find([record["Name"].removeprefix("./")]), _size(record.get("Size"))
+            for algorithm in (name for name in ("sha256", "md5") if name.upper() in record):
+                digest, rules = record[algorithm.upper()].lower(), ("AIP1.0-MANIFEST",) * 3
+                yield Listed(found or record["Name"], found is not None, MANIFEST, algorithm, digest, size, rules)
+
+
+def _size(text: str | None) -> int | None:
+    return int(text) if text and re.fullmatch(r"\s*[0-9]{1,19}\s*", text) else None
 
 
 def _kind(root: Element, tree: Tree) -> Kind:

@@ -7,6 +7,7 @@ from aipflow.delivery.tree import Tree
 from aipflow.digests import OURS, digest_file, map_files
 from aipflow.model.delivery import Claim
 from aipflow.model.table import Table, located_table
+from aipflow.model.text import writable
 
 
 class Listed(NamedTuple):
@@ -41,10 +42,10 @@ def compare(
             digest = getattr(file, line.algorithm) if line.algorithm in OURS else further[line.path][line.algorithm]
             verdict = "holds" if digest == line.digest else "fails"
             claims.append(Claim(file.path, line.algorithm, line.digest))
-        size, hint = (file.size, "") if file else (None, tree.hint(line.path))
+        size, hint = (file.size, "") if file else (None, writable(tree.hint(line.path)))
         rows.append(
             (
-                line.path,
+                writable(line.path),
                 line.listed_in,
                 line.algorithm,
                 line.digest,
@@ -57,7 +58,7 @@ def compare(
             )
         )
     for path, manifest in unlisted:
-        rows.append((path, None, None, None, None, None, tree.files[path].size, "none", manifest, "", "", ""))
+        rows.append((writable(path), None, None, None, None, None, tree.files[path].size, "none", manifest, "", "", ""))
     return located_table(name, COLUMNS, rows), claims
 
 

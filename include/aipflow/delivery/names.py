@@ -11,7 +11,7 @@ from aipflow.model.text import UNWRITABLE
 
 LONGEST_NAME = 255
 # Systems allow 4,096 bytes in all, and the home and the AIP's own folders need their share.
-LONGEST_PATH = 3000
+LONGEST_PATH = 3500
 SYSTEM_FILE = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|ehthumbs\.db|desktop\.ini|\._[^/]*|__MACOSX/.*)\Z", re.I | re.S)
 
 

@@ -78,7 +78,7 @@ def _read(root: Tree, bag: Bag | None, reading: Reading) -> Delivery:
         reading.kind = Kind.DRF
         return read_drf(bag, workbook, reading)
     if package := _package_in(root.below("data") if bag else root, is_eark):
-        reading.kind = Kind.EARK_SIP
+        reading.kind = Kind.EARK_AIP if "submission" in package.folders else Kind.EARK_SIP
         return read_eark(package, reading)
     if bag:
         return read_plain_bag(bag, reading)

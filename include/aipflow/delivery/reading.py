@@ -8,7 +8,7 @@ from aipflow.home import Home
 from aipflow.model.delivery import Claim
 from aipflow.model.finding import Finding, Refusal
 from aipflow.model.table import Table
-from aipflow.package.mets_read import Mets
+from aipflow.package.mets_read import Mets, Reference
 
 
 @dataclass
@@ -17,6 +17,13 @@ class EarkPackage:
 
     tree: Tree
     documents: dict[str, Mets] = field(default_factory=dict)
+    found: dict[str, list[tuple[Reference, str]]] = field(default_factory=dict)  # each METS's references, as paths
+
+    @property
+    def folder_name(self) -> str:
+        """Empty where the producer did not name it: in a bag's data/, or an archive with no top folder."""
+        unnamed = self.tree.name == "data" or (self.tree.receipt.container != "folder" and not self.tree.prefix)
+        return "" if unnamed else self.tree.name
 
 
 @dataclass
@@ -29,6 +36,7 @@ class Reading:
     tables: list[Table] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
     eark: EarkPackage | None = None
+    workbook: Path | None = None
 
     def xml_path(self, tree: Tree, name: str) -> Path:
         """Where to read an XML file, if its size allows."""

@@ -21,6 +21,7 @@ ALLOWED = {
     "BETYPE": f"{TIME_CODES}|IDREF|XPTR",
     "EXTTYPE": TIME_CODES,
 }
+DEEPEST = 100
 # Labels by which E-ARK tools find a package's own maps.
 RESERVED = ("CSIP", "Common Specification structural map")
 
@@ -36,6 +37,11 @@ def read_structure_maps(
         return []
     if not maps:
         reading.findings.append(blocking("DRF-STRUCTMAP", location, "It holds no METS structMap. Add one."))
+    for element in maps:
+        if element.xpath("/".join(["*"] * DEEPEST)):
+            message = f"The structure is {DEEPEST} or more levels deep. Flatten it."
+            reading.findings.append(blocking("DRF-STRUCTMAP", f"{location}:{element.sourceline}", message))
+            return []
     representation = next(file.representation for path, file in files.items() if path.startswith(f"{folder}/"))
     reader = _MapReader(payload, location, folder, files, reading)
     return [reader.structure(representation, element) for element in maps]

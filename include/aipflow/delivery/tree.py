@@ -10,10 +10,9 @@ from aipflow.model.receipt import Receipt, ReceivedFile, decode_path
 
 
 class Tree:
-    def __init__(self, receipt: Receipt, folder: Path, *, copied: bool = True, prefix: str = "") -> None:
-        """`folder` holds our copy or, where nothing was `copied`, is the delivery itself."""
+    def __init__(self, receipt: Receipt, folder: Path, prefix: str = "") -> None:
         self.receipt, self.prefix = receipt, prefix
-        self._folder, self._copied = folder, copied
+        self._folder = folder
         self.files = {file.original[len(prefix) :]: file for file in receipt.files if file.original.startswith(prefix)}
 
     @property
@@ -21,14 +20,14 @@ class Tree:
         return self.prefix.rstrip("/").rpartition("/")[2] or self.receipt.name
 
     def below(self, folder: str) -> "Tree":
-        return Tree(self.receipt, self._folder, copied=self._copied, prefix=f"{self.prefix}{folder}/")
+        return Tree(self.receipt, self._folder, f"{self.prefix}{folder}/")
 
     def stored_name(self, name: str) -> str:
         """The name under which a file is kept, which differs only if it had to be renamed."""
         return self.files[name].path.split("/", self.prefix.count("/"))[-1]
 
     def locate(self, file: ReceivedFile) -> Path:
-        return self._folder / (file.path if self._copied else file.original)
+        return self._folder / file.path
 
     def path(self, name: str) -> Path:
         return self.locate(self.files[name])
@@ -61,9 +60,13 @@ class Tree:
                 return matches[0]
         return None
 
+    def find_loosely(self, name: str) -> str | None:
+        """A file whose name differs only in capitals, or in spaces around it."""
+        return self._by_folded.get(_folded(name))
+
     def hint(self, missing: str) -> str:
         """A sentence on a file that the producer may have meant."""
-        match = self._by_folded.get(_folded(missing))
+        match = self.find_loosely(missing)
         return f' There is a "{match}": capitals and spaces count.' if match else ""
 
     @cached_property

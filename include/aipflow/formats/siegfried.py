@@ -11,7 +11,7 @@ from aipflow.digests import cores
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.model.format import Format
-from aipflow.model.provenance import Agent
+from aipflow.model.provenance import Agent, software
 
 # Paths are passed as arguments, which can hold any name, and systems limit their total length.
 BATCH_BYTES = 120_000
@@ -58,7 +58,7 @@ class Siegfried:
             answers = {file["filename"].removeprefix("./"): _format(file) for file in report["files"]}
             signatures = "; ".join(identifier["details"] for identifier in report["identifiers"])
             version = f"{report['siegfried']} ({signatures})"
-            self._agent = Agent(f"Siegfried {version}", "Siegfried", "software", version)
+            self._agent = software("Siegfried", version)
             return {path: answers[path] for path in paths}
         except (ValueError, KeyError, TypeError) as fault:
             said = run.stderr.decode(errors="replace").strip()[:300] or f"exit status {run.returncode}"

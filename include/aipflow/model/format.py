@@ -1,5 +1,7 @@
 """A file's format."""
 
+from enum import StrEnum
+
 from msgspec import Struct
 
 
@@ -11,3 +13,22 @@ class Format(Struct, frozen=True, omit_defaults=True):
     version: str = ""
     mime: str = ""
     note: str = ""  # the identifier's doubts
+
+
+class Verdict(StrEnum):
+    SOUND = "no fault found"
+    DESCRIBED = "characterised, not judged"
+    MALFORMED = "malformed"
+    ENCRYPTED = "encrypted"  # so that its content could not be examined
+    UNEXAMINED = "not examined"  # the tool failed, which says nothing of the file
+
+
+class Examination(Struct, frozen=True, omit_defaults=True):
+    """What one validator found in one file."""
+
+    verdict: Verdict
+    method: str = ""  # what was checked, as a verdict is worth no more than that
+    problems: list[str] = []
+    properties: dict[str, str] = {}
+    xml: str = ""  # the tool's own report: one well-formed element
+    tool: str = ""  # filled in by aipflow

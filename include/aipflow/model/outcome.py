@@ -33,6 +33,7 @@ class Validation(Struct, frozen=True):
     kind: str
     valid: bool
     findings: list[Finding]
+    report: str | None = None
 
 
 class BuiltSip(Struct, frozen=True):

@@ -11,6 +11,10 @@ class Agent(Struct, frozen=True, omit_defaults=True):
     identifier_type: str = "local"
 
 
+def software(name: str, version: str) -> Agent:
+    return Agent(f"{name} {version}".strip(), name, "software", version)
+
+
 class AgentLink(Struct, frozen=True, omit_defaults=True):
     agent: Agent
     role: str = ""

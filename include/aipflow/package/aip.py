@@ -9,7 +9,7 @@ import msgspec
 from aipflow.model.delivery import DeliveredFile, Delivery, Role
 from aipflow.model.description import Statement, title_of
 from aipflow.model.finding import Finding
-from aipflow.model.format import Format
+from aipflow.model.format import Examination, Format
 from aipflow.model.provenance import Event
 from aipflow.model.receipt import Receipt
 from aipflow.model.submission import Submission, SubmittedFile
@@ -34,6 +34,7 @@ class Accession:
     received: Path  # the folder that holds our copy
     delivery: Delivery
     formats: Mapping[str, Format]  # by received path
+    examinations: Mapping[str, list[Examination]]
     findings: list[Finding]
     events: Sequence[Event]
     submitter: str
@@ -89,7 +90,8 @@ def add_submission(package: PackageFolder, number: int, accession: Accession, id
     )
     package.write(layout.submission_record(number), [msgspec.json.encode(submission), b"\n"], "application/json")
     package.write_xml(
-        layout.submission_premis(number), premis_lines(_premis(delivery, identifier, number).files(accession.formats))
+        layout.submission_premis(number),
+        premis_lines(_premis(delivery, identifier, number).files(accession.formats, accession.examinations)),
     )
     return submission
 

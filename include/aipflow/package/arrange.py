@@ -73,7 +73,8 @@ def _representation(
     statements = delivery.facts_of(representation_path(name)).description or [Statement("dcterms:identifier", name)]
     lines = description_lines(statements, delivery.namespaces)
     metadata = [Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC")]
-    descriptions = {file.path[len(own) :]: said for file in files if (said := delivery.facts_of(file.path).description)}
+    inside = {path[len(own) :]: facts for path, facts in delivery.facts.items() if path.startswith(own)}
+    descriptions = {path: facts.description for path, facts in inside.items() if facts.description}
     if descriptions:
         lines = file_description_lines(descriptions, delivery.namespaces)
         metadata.append(Metadata("dmdSec", package.write_xml(folder + layout.FILE_DESCRIPTIONS, lines), "DC"))

@@ -1,15 +1,16 @@
 """Reading a METS file of any size."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from aipflow.package.namespaces import METS, XLINK
 from aipflow.xmlread import Element, UnreadableXml, local_name, root_element, stream
 
-FILE, FLOCAT, MDREF, MPTR, FPTR, DIV, STRUCTMAP = (
-    f"{{{METS}}}{name}" for name in ("file", "FLocat", "mdRef", "mptr", "fptr", "div", "structMap")
+FILE, FILEGRP, FLOCAT, MDREF, MPTR, FPTR, DIV, STRUCTMAP = (
+    f"{{{METS}}}{name}" for name in ("file", "fileGrp", "FLocat", "mdRef", "mptr", "fptr", "div", "structMap")
 )
 HREF = f"{{{XLINK}}}href"
 
@@ -22,6 +23,7 @@ class Reference(NamedTuple):
     checksum: str | None
     checksum_type: str | None
     superseded: bool = False
+    group: Element | None = None  # for a file, its fileGrp
 
 
 @dataclass
@@ -29,7 +31,9 @@ class Mets:
     """`root` lacks the parts that grow with the number of files; `references` has what they pointed to."""
 
     root: Element
-    references: list[Reference] = field(default_factory=list)
+    references: list[Reference]
+    identifiers: Counter[str]  # how often each ID occurs
+    files_in: Counter[Element]  # by fileGrp
 
 
 def walk_mets(path: Path) -> Iterator[Element]:
@@ -54,21 +58,31 @@ def walk_mets(path: Path) -> Iterator[Element]:
 
 
 def read_mets(path: Path) -> Mets:
-    references = []
+    references: list[Reference] = []
+    identifiers, files_in = Counter[str](), Counter[Element]()
     for element in walk_mets(path):
+        if identifier := element.get("ID"):
+            identifiers[identifier] += 1
         if element.tag == FILE:
-            references += [_reference("file", element, location) for location in element.iterchildren(FLOCAT)]
+            if (group := next(element.iterancestors(FILEGRP), None)) is not None:
+                files_in[group] += 1
+            references += [_reference("file", element, at, group=group) for at in element.iterchildren(FLOCAT)]
         elif element.tag == MPTR:
             references.append(_reference("mptr", element, element))
         elif element.tag == MDREF and (section := element.getparent()) is not None:
             superseded = section.get("STATUS") == "SUPERSEDED"
-            references.append(_reference(local_name(section), element, element)._replace(superseded=superseded))
-    return Mets(element, [reference for reference in references if reference.href])
+            references.append(_reference(local_name(section), element, element, superseded=superseded))
+    root = element
+    rest = (part for part in root.iterdescendants(f"{{{METS}}}*") if part.tag not in (FILE, MDREF, MPTR, FPTR, DIV))
+    identifiers.update(filter(None, (part.get("ID") for part in rest)))
+    return Mets(root, [reference for reference in references if reference.href], identifiers, files_in)
 
 
-def _reference(section: str, described: Element, locator: Element) -> Reference:
-    href, line, attribute = locator.get(HREF, ""), described.sourceline or 0, described.get
-    return Reference(section, href, line, attribute("SIZE"), attribute("CHECKSUM"), attribute("CHECKSUMTYPE"))
+def _reference(
+    section: str, described: Element, locator: Element, *, superseded: bool = False, group: Element | None = None
+) -> Reference:
+    href, line, get = locator.get(HREF, ""), described.sourceline or 0, described.get
+    return Reference(section, href, line, get("SIZE"), get("CHECKSUM"), get("CHECKSUMTYPE"), superseded, group)
 
 
 def extension_attribute(element: Element | None, name: str) -> str:

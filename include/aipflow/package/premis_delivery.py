@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 from aipflow.model.delivery import DeliveredFile, Delivery, representation_path
-from aipflow.model.format import Format
+from aipflow.model.format import Examination, Format
 from aipflow.model.provenance import Event
 from aipflow.model.receipt import decode_path
 from aipflow.package import premis_objects
@@ -33,7 +33,7 @@ class DeliveryPremis:
         for path in map(representation_path, self._delivery.representations):
             yield premis_objects.representation_object(self._folder + path, self._delivery.facts_of(path), self._entity)
 
-    def files(self, formats: Mapping[str, Format]) -> Iterator[str]:
+    def files(self, formats: Mapping[str, Format], examinations: Mapping[str, list[Examination]]) -> Iterator[str]:
         claims = defaultdict(list)
         for claim in self._delivery.claims:
             claims[claim.received_path].append(claim)
@@ -45,6 +45,7 @@ class DeliveryPremis:
                 formats[file.received.path],
                 file.received.original.removeprefix(top),
                 self._delivery.facts_of(file.path),
+                examinations.get(file.received.path, ()),
                 claims.get(file.received.path, ()),
                 self._folder + representation_path(file.representation) if file.representation else self._entity,
             )

@@ -1,16 +1,18 @@
 """PREMIS 3 objects: the intellectual entity, its representations and their files."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 
 from aipflow.digests import LABELS
 from aipflow.model.delivery import Claim, Facts
 from aipflow.model.description import values_of
-from aipflow.model.format import Format
+from aipflow.model.format import Examination, Format, Verdict
 from aipflow.model.receipt import ReceivedFile
 from aipflow.package.mets_write import file_id
 from aipflow.xmlwrite import branch, leaf, tag
 
+CHARACTERISTICS = "urn:aipflow:characteristics:1"
 DEFAULT_PRESERVATION_LEVEL = "high"
 
 
@@ -50,6 +52,7 @@ def file_object(
     found: Format,
     delivered_as: str,
     facts: Facts,
+    examinations: Iterable[Examination],
     claims: Iterable[Claim],
     part_of: str,
 ) -> str:
@@ -77,6 +80,7 @@ def file_object(
             )
             for i in facts.inhibitors
         ),
+        *(_examination(result) for result in examinations if result.verdict is not Verdict.UNEXAMINED),
     )
     return tag(
         "object",
@@ -99,6 +103,15 @@ def _properties(facts: Facts) -> str:
         )
         for kind, value in facts.properties
     )
+
+
+def _examination(result: Examination) -> str:
+    about = {"xmlns": CHARACTERISTICS, "tool": result.tool, "verdict": result.verdict, "method": result.method}
+    properties = (leaf("property", value, {"name": name}) for name, value in result.properties.items())
+    own = tag("examination", about, *properties, *(leaf("problem", problem) for problem in result.problems))
+    # A report with no namespace of its own must not fall into PREMIS's.
+    report = re.sub(r"^(<[^\s/>]+)(?![^\s/>]|[^>]*\sxmlns=)", r'\1 xmlns=""', result.xml)
+    return branch("objectCharacteristicsExtension", own, report)
 
 
 def _fixity(algorithm: str, digest: str, originator: str) -> str:

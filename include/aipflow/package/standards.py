@@ -36,6 +36,22 @@ def media_types() -> frozenset[str]:
 
 
 @cache
+def vocabulary(name: str) -> frozenset[str]:
+    """The terms of one of the DILCIS Board's vocabularies, such as CSIPVocabularyStatus."""
+    root = etree.fromstring(_jar()[f"controlledVocabularies/{name}.xml"])
+    return frozenset((term.text or "").strip() for term in root.iter("{*}Term"))
+
+
+@cache
+def schema_choices(schema: str, attribute: str) -> frozenset[str]:
+    """The values that one of `SCHEMAS` allows for an attribute."""
+    root = etree.fromstring(schema_file(schema))
+    return frozenset(
+        value.get("value", "") for value in root.iterfind(f".//{{*}}attribute[@name='{attribute}']//{{*}}enumeration")
+    )
+
+
+@cache
 def registered_media_type(candidates: str) -> str:
     """PRONOM may give several types or an unregistered one, and E-ARK allows only IANA's."""
     return next((name for name in re.split(r"[,;\s]+", candidates) if name in media_types()), UNKNOWN_MEDIA_TYPE)

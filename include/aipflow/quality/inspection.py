@@ -1,6 +1,7 @@
 """Reading a delivery and putting it through the whole quality gate."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from aipflow import components
 from aipflow.delivery.readers import read_delivery
@@ -18,6 +19,7 @@ class Inspection:
     kind: str
     delivery: Delivery | None  # None where it could not be read; a finding then says why
     findings: list[Finding]
+    workbook: Path | None = None  # whose cells the findings name
 
 
 def inspect(home: Home, tree: Tree) -> Inspection:
@@ -29,8 +31,8 @@ def inspect(home: Home, tree: Tree) -> Inspection:
         reading.findings.append(refusal.finding)
     findings = [*run_suites(home, reading.tables), *reading.findings]
     if reading.eark:
-        findings += check_eark(reading.eark)
+        findings += check_eark(reading.eark, reading.kind)
     for check in components.checks(home) if delivery else ():
         assert delivery
         findings += check.check(delivery, lambda file: tree.locate(file.received))
-    return Inspection(str(reading.kind), delivery, findings)
+    return Inspection(str(reading.kind), delivery, findings, reading.workbook)

@@ -11,6 +11,8 @@ from msgspec import Struct
 
 from aipflow import components
 from aipflow.errors import EnvironmentFault, describe
+from aipflow.formats import clamav
+from aipflow.formats.examination import validators
 from aipflow.home import Home
 from aipflow.model.table import located_table
 from aipflow.model.text import counted
@@ -67,6 +69,20 @@ def _identification(home: Home) -> str:
     return f"{identifier.agent().name} {identifier.agent().version}"
 
 
+def _validators(home: Home) -> str:
+    for command in home.settings.formats.validators:
+        if not shutil.which(command.command[0]):
+            raise EnvironmentFault(f"{command.name}'s program, {command.command[0]}, is not installed.")
+    return ", ".join(validator.agent().identifier for validator in validators(home))
+
+
+def _malware(home: Home) -> str:
+    if not home.settings.malware.clamscan:
+        return "not configured, so deliveries are not scanned"
+    size = home.settings_file.stat().st_size
+    return clamav.scan(home, home.path, {home.settings_file.name: size}).agent.identifier
+
+
 def _quality_gate(home: Home) -> str:
     probe = located_table("aip_records", ("path", "record", "recorded", "held"), [("probe", "probe", "a", "b")])
     if not run_suites(home, [probe]):
@@ -89,6 +105,8 @@ CHECKS: dict[str, Callable[[Home], str]] = {
     "storage": _storage,
     "catalogue": _catalogue,
     "identification": _identification,
+    "validators": _validators,
+    "malware": _malware,
     "quality gate": _quality_gate,
     "schemas": _schemas,
     "components": _components,

@@ -6,11 +6,11 @@ from aipflow import __version__
 from aipflow.digests import LABELS
 from aipflow.model.delivery import Delivery, representation_path
 from aipflow.model.finding import Finding, Level, has_errors
-from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink
+from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink, software
 from aipflow.model.receipt import Receipt
 from aipflow.model.text import counted, timestamp
 
-AIPFLOW = Agent(f"aipflow {__version__}", "aipflow", "software", __version__)
+AIPFLOW = software("aipflow", __version__)
 BY_AIPFLOW = (AgentLink(AIPFLOW, "executing program"),)
 
 
@@ -48,12 +48,6 @@ def receipt_events(receipt: Receipt, delivery: Delivery, findings: Sequence[Find
     detail = f"Checked the delivery ({delivery.kind}) at the quality gate."
     outcome = "failure" if has_errors(findings) else "success"
     yield Event("SIP validation", timestamp(), detail, outcome, notes(findings), BY_AIPFLOW)
-
-
-def identification_event(delivery: Delivery, tool: Agent, unknown: int) -> Event:
-    detail = f"Identified {len(delivery.files) - unknown:,} of {counted(len(delivery.files), 'file')} against PRONOM."
-    agents = (AgentLink(tool, "executing program"),)
-    return Event("format identification", timestamp(), detail, "success", (), agents, whole(delivery))
 
 
 def ingestion_events(identifier: str, delivery: Delivery, user: str, organisation: str) -> Iterator[Event]:

@@ -1,7 +1,6 @@
 """One delivery on its way in: a folder that the steps share, and a report when it has ended."""
 
 import getpass
-import json
 import os
 import re
 import shutil
@@ -20,6 +19,7 @@ from aipflow.model.finding import Finding, gravest_first
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.receipt import decode_path, encode_path
 from aipflow.model.text import writable
+from aipflow.report.files import report_paths, write_report
 
 Record = TypeVar("Record")
 
@@ -59,7 +59,8 @@ class Job:
         self.folder = home.work / identifier
         self.received = self.folder / "received"
         self.draft = self.folder / "draft"
-        self.report = home.reports / f"{identifier}.json"
+        self.report_stem = home.reports / identifier
+        self.report = report_paths(self.report_stem)[2]
 
     @classmethod
     def open(cls, home: Home, request: Request, identifier: str | None = None) -> "Job":
@@ -76,7 +77,8 @@ class Job:
             self.discard()
             self.folder.mkdir()
             self.save("request", msgspec.json.decode(self.report.read_bytes(), type=_Report).request)
-            self.report.unlink()
+            for path in report_paths(self.report_stem):
+                path.unlink(missing_ok=True)
 
     @property
     def request(self) -> Request:
@@ -100,9 +102,11 @@ class Job:
     def finish(self, status: Status, findings: list[Finding], **known: Any) -> None:
         """Write the report, which ends the job."""
         request = self.request
-        outcome = Outcome(writable(str(request.path)), status, gravest_first(findings), report=str(self.report))
-        report = {**msgspec.to_builtins(replace(outcome, **known)), "request": msgspec.to_builtins(request)}
-        write_atomically(self.report, json.dumps(report, indent=1, ensure_ascii=False).encode())
+        page = str(report_paths(self.report_stem)[0])
+        outcome = replace(Outcome(writable(str(request.path)), status, gravest_first(findings), report=page), **known)
+        record = {**msgspec.to_builtins(outcome), "request": msgspec.to_builtins(request)}
+        flagged = outcome.flagged and status is Status.STORED
+        write_report(self.report_stem, f"{status}, flagged" if flagged else status.value, outcome.findings, record)
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -3,6 +3,7 @@
 import os
 import shutil
 import uuid
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,13 +12,16 @@ from msgspec.structs import replace
 from aipflow import components
 from aipflow.delivery.drf import NAME, STRUCTURE_MAPS, VERSION
 from aipflow.delivery.drf_template import write_workbook
+from aipflow.delivery.metadata_file import MetadataFiles
 from aipflow.delivery.names import is_system_file, storable
+from aipflow.delivery.reading import Reading
 from aipflow.delivery.receive import receive
 from aipflow.delivery.tree import Tree
 from aipflow.digests import digest_file
 from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.model.delivery import DeliveredFile, Delivery, Role
+from aipflow.model.description import Statement
 from aipflow.model.finding import Finding, Refusal, gravest_first, has_errors
 from aipflow.model.outcome import BuiltSip
 from aipflow.model.receipt import Receipt, ReceivedFile
@@ -133,18 +137,32 @@ def _write_drf(home: Home, order: SipOrder, bag: Path, name: str) -> tuple[Recei
     if order.workbook:
         shutil.copyfile(order.workbook, data / workbook)
     else:
-        identifier = f"common_sip_id:{name.partition('_')[2]}"
-        described = [("dcterms:identifier", identifier), ("dcterms:title", order.title or "")]
-        renamed = [
-            (f"{representation}/{file.path}", f"{representation}/{file.original}")
-            for file in copied.files
-            if file.renamed_from
-        ]
-        write_workbook(data / workbook, {"Descriptive_IE": described, "PREMIS_Files_original_name": renamed})
+        reading = Reading(home)
+        said = MetadataFiles(Tree(copied, data / representation), reading).descriptions
+        findings += reading.findings
+        write_workbook(data / workbook, _sheets(name, order.title or "", representation, copied, said))
     payload[workbook] = _hashed(bag, f"data/{workbook}")
     write_tag_files(bag, payload, ["md5"], {"Source-Organization": writable(order.producer), "Version": VERSION})
     tags = [_hashed(bag, path.name) for path in bag.iterdir() if path.is_file()]
     return Receipt(name, "folder", timestamp(), [*payload.values(), *tags], []), findings
+
+
+def _sheets(
+    name: str, title: str, representation: str, copied: Receipt, said: Mapping[str, list[Statement]]
+) -> dict[str, list[tuple[str, ...]]]:
+    """`said` is what the folder's own metadata file says. That file stays in the SIP, as DRF cannot hold it all."""
+    whole = [item for item in said.get("", []) if item.field != "dcterms:identifier" or ":" in item.value]
+    identifier = ("dcterms:identifier", f"common_sip_id:{name.partition('_')[2]}")
+    files = {f"{representation}/{file.path}": file for file in copied.files}
+    return {
+        "Descriptive_IE": [identifier, ("dcterms:title", title), *((item.field, item.value) for item in whole)],
+        "Descriptive_Files": [
+            (path, item.field, item.value) for path, file in files.items() for item in said.get(file.original, [])
+        ],
+        "PREMIS_Files_original_name": [
+            (path, f"{representation}/{file.original}") for path, file in files.items() if file.renamed_from
+        ],
+    }
 
 
 def _hashed(bag: Path, path: str) -> ReceivedFile:
@@ -164,6 +182,6 @@ def _write_eark(home: Home, delivery: Delivery, bag: Path, target: Path, name: s
         move_in(package, bag, file.received, file.path, formats[file.received.path])
     premis = DeliveryPremis(delivery, name, "", lambda file: file.path)
     history = premis.history([own_event("SIP creation", "Built this SIP from a folder.")])
-    lines = premis_lines([premis.entity()], premis.representations(), premis.files(formats), *history)
+    lines = premis_lines([premis.entity()], premis.representations(), premis.files(formats, {}), *history)
     provenance = Metadata("digiprovMD", package.write_xml(layout.HISTORY, lines), "PREMIS")
     arrange(package, "", delivery, identifier=name, submitter=account(), metadata=[provenance])

@@ -1,25 +1,60 @@
-"""Checking a package without storing it."""
+"""Checking a package as an ingest would, without storing it."""
 
+import itertools
 import tempfile
 from pathlib import Path
 
+import msgspec
+from msgspec.structs import replace
+
 from aipflow.delivery.receive import receive
 from aipflow.delivery.tree import Tree
+from aipflow.errors import WrongCall
 from aipflow.home import Home
-from aipflow.model.finding import Refusal, gravest_first, has_errors
+from aipflow.model.finding import Finding, Refusal, gravest_first, has_errors
 from aipflow.model.outcome import Validation
 from aipflow.model.text import writable
-from aipflow.quality.inspection import inspect
+from aipflow.quality.inspection import Inspection, inspect
+from aipflow.report.files import report_paths, write_marked_workbook, write_report
+from aipflow.workflows.survey import scan_for_malware, survey_formats
 
 
-def validate(home: Home, path: Path) -> Validation:
-    """A folder is read where it lies; an archive is unpacked into the work folder for the while."""
+def validate(home: Home, path: Path, reports: Path | None = None) -> Validation:
+    """With `reports`, a report for the producer is written into that folder."""
+    if reports and path.is_dir() and reports.resolve().is_relative_to(path.resolve()):
+        raise WrongCall(f"{reports} is inside the package, which is never changed. Write the report somewhere else.")
     with tempfile.TemporaryDirectory(prefix="validate-", dir=home.work) as scratch:
-        copy = None if path.is_dir() else Path(scratch)
         try:
-            receipt, findings = receive(path, copy, home.settings.limits)
+            inspection, findings = _check(home, path, Path(scratch))
         except Refusal as refusal:
-            return Validation(writable(str(path)), "unknown", False, [refusal.finding])
-        inspection = inspect(home, Tree(receipt, copy or path, copied=copy is not None))
-    findings = gravest_first([*findings, *inspection.findings])
-    return Validation(writable(str(path)), inspection.kind, not has_errors(findings), findings)
+            inspection, findings = Inspection("unknown", None, []), [refusal.finding]
+        result = Validation(writable(str(path)), inspection.kind, not has_errors(findings), gravest_first(findings))
+        if reports is None:
+            return result
+        stem = _free_stem(reports, writable(path.name)[:50])
+        record = msgspec.to_builtins(replace(result, path=writable(path.name)))
+        write_marked_workbook(stem, inspection.workbook, result.findings)
+        write_report(stem, "valid" if result.valid else "invalid", result.findings, record)
+        return replace(result, report=str(report_paths(stem)[0]))
+
+
+def _check(home: Home, path: Path, scratch: Path) -> tuple[Inspection, list[Finding]]:
+    """A folder is read where it lies, unless it has a name that the tools could not be given."""
+    folder = path if path.is_dir() else scratch
+    receipt, findings = receive(path, None if folder is path else scratch, home.settings.limits)
+    if folder is path and any(file.renamed_from for file in receipt.files):
+        folder = scratch
+        receipt, findings = receive(path, scratch, home.settings.limits)
+    inspection = inspect(home, Tree(receipt, folder))
+    findings += inspection.findings
+    if inspection.delivery:
+        findings += scan_for_malware(home, folder, inspection.delivery)[0]
+        findings += survey_formats(home, folder, inspection.delivery).findings
+    return inspection, findings
+
+
+def _free_stem(folder: Path, name: str) -> Path:
+    """An earlier report is never replaced: its workbook may be the one that the producer has been mending."""
+    folder.mkdir(parents=True, exist_ok=True)
+    stems = (folder / f"{name}-report{f'-{number}' if number > 1 else ''}" for number in itertools.count(1))
+    return next(stem for stem in stems if not any(path.exists() for path in report_paths(stem)))

@@ -1,25 +1,9 @@
-"""Step 3: find out each file's format."""
+"""Step 3: find out each file's format, and whether it is well formed."""
 
-from msgspec import Struct
-
-from aipflow import components
-from aipflow.model.finding import Finding
-from aipflow.model.format import Format
-from aipflow.model.provenance import Event
-from aipflow.workflows.events import identification_event
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.job import Job
-
-
-class Identified(Struct, frozen=True):
-    formats: dict[str, Format]  # by received path
-    findings: list[Finding]
-    events: list[Event]
+from aipflow.workflows.survey import survey_formats
 
 
 def identify(job: Job) -> None:
-    delivery = job.load("check", Checked).delivery
-    identifier = components.format_identifier(job.home)
-    formats = dict(identifier.identify(job.received, [file.received.path for file in delivery.files]))
-    unknown = sum(not found.puid for found in formats.values())
-    job.save("identify", Identified(formats, [], [identification_event(delivery, identifier.agent(), unknown)]))
+    job.save("identify", survey_formats(job.home, job.received, job.load("check", Checked).delivery))

@@ -27,9 +27,9 @@ from aipflow.storage.inventory import User, empty_inventory
 from aipflow.storage.root import StorageRoot
 from aipflow.workflows.events import ingestion_events, own_event
 from aipflow.workflows.ingest.check import Checked
-from aipflow.workflows.ingest.identify import Identified
 from aipflow.workflows.ingest.receive import Received
 from aipflow.workflows.job import Job
+from aipflow.workflows.survey import Survey
 
 MINTING_TRIES = 1_000_000
 
@@ -42,13 +42,15 @@ class Packaged(Struct, frozen=True):
 
 
 def package(job: Job) -> None:
-    checked, identified = job.load("check", Checked), job.load("identify", Identified)
+    checked, identified = job.load("check", Checked), job.load("identify", Survey)
     delivery, user, organisation = checked.delivery, job.request.user, job.home.settings.archive.organisation
     identifier = _identifier(job)
     findings = gravest_first([*checked.findings, *identified.findings])
     events = [*checked.events, *identified.events, *ingestion_events(identifier, delivery, user, organisation)]
     receipt = job.load("receive", Received).receipt
-    accession = Accession(receipt, job.received, delivery, identified.formats, findings, events, user)
+    accession = Accession(
+        receipt, job.received, delivery, identified.formats, identified.examinations, findings, events, user
+    )
 
     draft = Draft(job.draft, uri_of(identifier), 1)
     folder = PackageFolder(draft.content, timestamp())

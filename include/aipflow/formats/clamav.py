@@ -1,0 +1,90 @@
+"""Malware scanning by ClamAV. A file counts as scanned only if the scanner says so of that very file."""
+
+import os
+import re
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from aipflow.errors import EnvironmentFault
+from aipflow.home import Home
+from aipflow.model.provenance import Agent, software
+
+# ClamAV's alerts that mean "I could not look", not "I found something".
+NOT_LOOKED = {
+    "Heuristics.Limits.Exceeded": "it, or something inside it, passes one of ClamAV's limits",
+    "Heuristics.Encrypted": "it is encrypted",
+}
+# ClamAV gets its highest limits, as it scans only the start of a packed file that passes them, and still says OK.
+LARGEST_FILE = 2**31 - 1
+LARGEST_SCAN = 4 * 2**30 - 1
+
+
+@dataclass(frozen=True)
+class Scan:
+    agent: Agent
+    clean: int
+    infected: dict[str, str]  # the signature's name, by path
+    unscanned: dict[str, str]  # the reason, by path
+
+
+def scan(home: Home, folder: Path, sizes: Mapping[str, int]) -> Scan:
+    """Scan these files, whose paths start at `folder`."""
+    settings = home.settings.malware
+    too_large = f"it is over {settings.max_file_bytes:,} bytes (`malware.max_file_bytes`)"
+    unscanned = {path: too_large for path, size in sizes.items() if size > settings.max_file_bytes}
+    infected = {}
+    options = [f"--database={home.path / settings.database}"] if settings.database else []
+    with tempfile.TemporaryDirectory(prefix="scan-", dir=home.work) as scratch:
+        wanted = (path for path in sizes if path not in unscanned)
+        listed = {_listable(folder / path, Path(scratch, str(number))): path for number, path in enumerate(wanted)}
+        Path(scratch, "list").write_bytes(b"".join(name + b"\n" for name in listed))
+        limits = [f"--max-filesize={LARGEST_FILE}", f"--max-scansize={LARGEST_SCAN}", "--max-scantime=0"]
+        alerts = ["--alert-exceeds-max=yes", "--alert-encrypted=yes", "--no-summary", f"--tempdir={scratch}"]
+        output = _clamscan(home, *options, *limits, *alerts, f"--file-list={scratch}/list") if listed else b""
+    answers = _answers(output, listed)
+    for name, path in listed.items():
+        answer = answers.get(name, "ClamAV gave no answer for it")
+        if reason := next((reason for alert, reason in NOT_LOOKED.items() if answer.startswith(alert)), None):
+            unscanned[path] = reason
+        elif answer.endswith(" FOUND"):
+            infected[path] = answer.removesuffix(" FOUND")
+        elif answer not in ("OK", "Empty file"):
+            unscanned[path] = answer
+    version = _clamscan(home, *options, "--version").decode(errors="replace").strip().removeprefix("ClamAV ")
+    return Scan(software("ClamAV", version), len(sizes) - len(infected) - len(unscanned), infected, unscanned)
+
+
+def _listable(path: Path, stand_in: Path) -> bytes:
+    """ClamAV reads and prints one name a line, so a file with an awkward name is scanned under a plain one."""
+    if re.search(r"[\r\n]|: |\s\Z", str(path)):
+        try:
+            os.link(path, stand_in)
+        except OSError:
+            shutil.copyfile(path, stand_in)
+        path = stand_in
+    return os.fsencode(path.resolve())
+
+
+def _answers(output: bytes, listed: Mapping[bytes, str]) -> dict[bytes, str]:
+    answers: dict[bytes, str] = {}
+    for line in output.split(b"\n"):
+        name, _, answer = line.rpartition(b": ")
+        if name in listed and not answers.get(name, "").endswith(" FOUND"):
+            answers[name] = answer.decode(errors="replace")
+    return answers
+
+
+def _clamscan(home: Home, *arguments: str) -> bytes:
+    program = home.settings.malware.clamscan
+    try:
+        run = subprocess.run([program, *arguments], stdin=subprocess.DEVNULL, capture_output=True)
+    except OSError as fault:
+        raise EnvironmentFault(f"ClamAV ({program}) could not be run: {fault.strerror}.") from fault
+    if run.returncode not in (0, 1):  # 1 is "found something"
+        said = " ".join(run.stderr.decode(errors="replace").split())[:300]
+        raise EnvironmentFault(f"ClamAV ({program}) failed with status {run.returncode}: {said}")
+    return run.stdout

@@ -1,0 +1,1 @@
+"""Format validators. Each imports its library only when it examines a file, in a worker process."""

@@ -1,0 +1,1 @@
+"""Findings in forms that can be sent to a producer."""
