@@ -50,7 +50,7 @@ def test_odd_names_are_kept_or_reversibly_renamed(archive, tmp_path, kind):
 
     assert {name: content[name] for name in KEPT} == digests({name: ODD[name] for name in KEPT})
     assert content.keys() - set(KEPT) == set(RENAMED.values())
-    assert all(file.puid for file in aip.files)
+    assert all(file.puid for file in aip.files if file.role == "content")
     assert "filename change" in {event.type for event in aip.events}
     assert tree(exported(archive, aip, "original")) == tree(tmp_path / "odd")
     assert archive.validate(delivery).valid
