@@ -19,12 +19,14 @@ def assert_meets_aip_1(aip):
     for submission in submissions:  # 15 to 17: each is an IP, and so meets 1 to 3, 5 and 9
         assert (submission / "METS.xml").is_file()
         assert (submission / "metadata").is_dir()
-        assert all((representation / "data").is_dir() for representation in (submission / "representations").iterdir())
+        assert all((representation / "data").is_dir() for representation in submission.glob("representations/*"))
 
     listed = {}  # 8, 19, 22, 23
-    for element in xpath(mets, "//m:file | //m:mdRef"):
-        [href] = element.xpath("@xlink:href | m:FLocat/@xlink:href", namespaces=NS)
-        listed[unquote(href)] = (int(element.get("SIZE")), element.get("CHECKSUM"))
+    for document in (mets, *aip.glob("representations/*/METS.xml")):
+        for element in xpath(document, "//m:file | //m:mdRef"):
+            [href] = element.xpath("@xlink:href | m:FLocat/@xlink:href", namespaces=NS)
+            path = str((document.parent / unquote(href)).relative_to(aip))
+            listed[path] = (int(element.get("SIZE")), element.get("CHECKSUM"))
     assert listed == {
         path: (len(data), hashlib.sha256(data).hexdigest()) for path, data in files.items() if path != "METS.xml"
     }
@@ -37,7 +39,9 @@ def assert_meets_aip_1(aip):
     assert all(identifier.startswith("ID") for identifier in xpath(mets, "//@ID"))
 
     referenced = set(map(unquote, xpath(mets, "//m:mdRef/@xlink:href")))  # 25
-    assert referenced == {path for path in files if path.startswith("metadata/")}
+    overridden = {path.removeprefix("metadata/") for path in files if path.startswith("metadata/submission/")}  # 20
+    assert referenced == {path for path in files if path.startswith("metadata/") or path in overridden}
+    assert overridden & referenced <= set(map(unquote, xpath(mets, "//*[@STATUS='SUPERSEDED']/m:mdRef/@xlink:href")))
     assert len(xpath(mets, "//m:amdSec")) == 1  # 26 to 28
     premis = xpath(mets, "//m:digiprovMD[@STATUS='CURRENT']/m:mdRef[@MDTYPE='PREMIS']/@xlink:href")
     assert "metadata/preservation/premis.xml" in premis

@@ -74,8 +74,13 @@ def link(href):
     return f'LOCTYPE="URL" xlink:type="simple" xlink:href="{href}"'
 
 
-def eark_sip(path, files=FILES, objid=None, description=None, href=quote, label="Harbour label", status="NEW"):
-    """A valid E-ARK SIP 2.2 with one METS file. `description` is the type and text of a metadata file."""
+def dublin_core(**fields):
+    terms = "".join(f"<dc:{term}>{value}</dc:{term}>" for term, value in fields.items())
+    return "DC", f'<metadata xmlns:dc="http://purl.org/dc/elements/1.1/">{terms}</metadata>'
+
+
+def eark_sip(path, files=FILES, objid=None, description=None, href=quote, label="Harbour label", status="NEW", more=""):
+    """A valid SIP 2.2 with one METS file. `description` is the type and text of a metadata file; `more`, maps."""
     files = {f"representations/rep1/data/{name}": content for name, content in files.items()}
     entries = "\n".join(
         f'<file ID="f{n}" {fixity(content)}><FLocat {link(href(name))}/></file>'
@@ -98,7 +103,7 @@ def eark_sip(path, files=FILES, objid=None, description=None, href=quote, label=
 </fileGrp></fileSec>
 <structMap ID="m1" TYPE="PHYSICAL" LABEL="CSIP"><div ID="v1" LABEL="{objid or path.name}">
 <div ID="v2" LABEL="Metadata" DMDID="d1"/><div ID="v3" LABEL="Representations"><fptr FILEID="g1"/></div>
-</div></structMap>
+</div></structMap>{more}
 </mets>
 """
     return folder(path, {**files, "metadata/descriptive/about.xml": text, "METS.xml": mets})

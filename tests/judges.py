@@ -125,3 +125,30 @@ def documented(page, language, number=0):
     """An example from the manual."""
     text = (Path(__file__).parents[1] / "docs" / page).read_text()
     return text.split(f"```{language}\n")[number + 1].partition("```")[0]
+
+
+def texts_of(archive, aip, **options):
+    """The content as a reader gets it: each data file of a DIP, by its representation and path."""
+    files = tree(exported(archive, aip, "dip", **options) / "representations")
+    return {path.replace("/data/", "/", 1): data.decode() for path, data in files.items() if "/data/" in path}
+
+
+def values(aip, field):
+    return [item.value for item in aip.description if item.field == field]
+
+
+def storage_of(archive):
+    return tree(archive.home / "storage")
+
+
+def assert_sound(archive, aip, corpora, **options):
+    """One version, by every judge that we have of an AIP."""
+    from aip_requirements import assert_meets_aip_1
+
+    package = exported(archive, aip, **options)
+    assert_valid_eark(package)
+    assert_meets_aip_1(package)
+    assert_schema_valid(package, corpora)
+    result = archive.validate(package)
+    assert result.valid, [found for found in result.findings if found.level == "error"]
+    return package

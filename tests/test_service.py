@@ -11,7 +11,7 @@ import pytest
 
 from aipflow import Archive
 from builders import folder
-from judges import assert_valid_ocfl, command, documented
+from judges import assert_valid_ocfl, command, content_of, documented
 from running import RunningService, launched, wait_for
 
 
@@ -67,6 +67,17 @@ def test_a_refused_delivery_holds_back_no_other_and_shows_in_the_run(service, tm
     assert (status, again["status"], again["id"]) == (0, "unchanged", aip.id)
     assert (service.newest_run("ingest")["state"], len(holdings_events(service))) == ("success", events)
     assert not list((service.home / "work").iterdir())
+
+
+def test_updates_go_through_their_own_dag(service, tmp_path):
+    archive = Archive(service.home)
+    aip = archive.ingest(folder(tmp_path / "box", {"first.txt": "to be updated"}))
+    paths = [str(folder(tmp_path / name, {name: name})) for name in "ab"]
+    assert service.trigger("submission_update", aip=aip.id, paths=paths, partial=True)["state"] == "success"
+    assert holdings_events(service)[-1]["extra"] == {"aips": [{"id": aip.id, "version": number} for number in (2, 3)]}
+    status, [done], _ = service.aipflow("update", aip.id, folder(tmp_path / "c", {"c": "c"}), "--submit")
+    assert (status, done["version"], service.newest_run("submission_update")["state"]) == (0, 4, "success")
+    assert [sorted(content_of(archive.show(aip.id, version=n))) for n in (3, 4)] == [["a", "b", "first.txt"], ["c"]]
 
 
 def test_the_manuals_own_dag_runs(service, tmp_path):

@@ -162,3 +162,12 @@ def test_a_row_whose_meaning_is_in_doubt_blocks(archive, tmp_path, row, rule, lo
 def test_a_metadata_csv_of_some_other_kind_is_content(archive, tmp_path):
     aip = stored(archive, folder(tmp_path / "box", {"metadata.csv": "station,depth\n1,4\n"}))
     assert (list(content_of(aip)), rules(aip)) == (["metadata.csv"], {"METADATA-FILE"})
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_csv(archive, tmp_path):
+    text = "filename,dc.title,dc.creator\n.,Café Müller,".encode() + b"Ren\xe9\n"
+    aip = stored(archive, folder(tmp_path / "box", {"a.txt": "a", "metadata.csv": text}))
+    assert ([item.value for item in aip.description[:2]], "METADATA-ENCODING" in rules(aip)) == (
+        ["Café Müller", "René"],
+        True,
+    )

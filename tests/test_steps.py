@@ -11,7 +11,7 @@ from aipflow import Archive
 from aipflow.catalogue.index import Catalogue
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
-from aipflow.package import aip as aip_module
+from aipflow.package import revision
 from aipflow.workflows.ingest import STEPS
 from aipflow.workflows.job import Job, request_for
 from aipflow.workflows.steps import advance, advance_batch
@@ -113,13 +113,13 @@ def test_the_producers_checksums_are_verified_again_on_the_stored_copy(archive, 
     ],
 )
 def test_an_aip_whose_records_disagree_is_not_committed(archive, tmp_path, monkeypatch, record, old, new, rule):
-    finish = aip_module.finish_aip
+    finish = revision.finish_aip
 
     def finish_wrongly(package, *arguments):
         finish(package, *arguments)
         replace_in(package.root / record, old, new)
 
-    monkeypatch.setattr(aip_module, "finish_aip", finish_wrongly)
+    monkeypatch.setattr(revision, "finish_aip", finish_wrongly)
     outcome = archive.ingest(folder(tmp_path / "box"))
     assert outcome.status == "refused"
     assert rule in {found.rule for found in outcome.findings if found.blocks}

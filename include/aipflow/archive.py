@@ -1,11 +1,12 @@
 """The library's public face: what the commands do, as methods."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from aipflow.home import Home
-from aipflow.model.outcome import AipDetails, BuiltSip, Holding, Outcome, Validation
+from aipflow.model.outcome import AipDetails, BuiltSip, Difference, Holding, Outcome, Purge, Validation
+from aipflow.workflows.account import account
 from aipflow.workflows.holdings import Holdings
 
 PathLike = str | os.PathLike[str]
@@ -31,6 +32,59 @@ class Archive:
         from aipflow.workflows.job import request_for
 
         return ingest(self._home, request_for(os.fspath(path), strict=strict), progress)
+
+    def update(
+        self,
+        identifier: str | None,
+        path: PathLike,
+        *,
+        partial: bool = False,
+        representation: str | None = None,
+        strict: bool = False,
+        progress: Callable[[str], None] | None = None,
+    ) -> Outcome:
+        """Add a submission to an AIP. With no identifier, the SIP's own must name the AIP."""
+        from aipflow.workflows.ingest import ingest
+        from aipflow.workflows.job import as_update, request_for
+
+        target = None if identifier is None else Holdings(self._home).aip(identifier).id
+        request = request_for(os.fspath(path), strict=strict)
+        return ingest(self._home, as_update(request, target, partial=partial, representation=representation), progress)
+
+    def correct(self, identifier: str, fields: Mapping[str, str | Sequence[str]]) -> Outcome:
+        """Give descriptive fields new values. An empty one removes its field."""
+        from aipflow.workflows.description import correct
+
+        return correct(Holdings(self._home), identifier, fields, account())
+
+    def rollback(self, identifier: str, version: int) -> Outcome:
+        from aipflow.workflows.rollback import rollback
+
+        return rollback(Holdings(self._home), identifier, version, account())
+
+    def link(self, identifier: str, relation: str, other: str, *, remove: bool = False) -> Outcome:
+        """Make `other` this AIP's `parent`, `child`, `collection` or Representation `information`."""
+        from aipflow.workflows.link import link
+
+        return link(Holdings(self._home), identifier, relation, other, account(), remove=remove)
+
+    def diff(self, identifier: str, old: int, new: int) -> Difference:
+        from aipflow.workflows.difference import difference
+
+        aip = Holdings(self._home).aip(identifier, old)
+        return difference(aip, aip.at(new))
+
+    def plan_purge(self, identifier: str, files: Sequence[str] = ()) -> Purge:
+        """What `purge` would destroy."""
+        from aipflow.workflows.purge import plan_purge
+
+        return plan_purge(Holdings(self._home).aip(identifier), [files] if isinstance(files, str) else files)
+
+    def purge(self, plan: Purge, *, reason: str) -> Purge:
+        """Destroy what `plan_purge` named, for good. Nothing goes if the AIP has changed since."""
+        from aipflow.workflows.purge import purge
+
+        return purge(Holdings(self._home), plan, reason, account())
 
     def validate(self, path: PathLike, *, report: PathLike | None = None) -> Validation:
         """With `report`, a report for the producer is written into that folder."""
@@ -68,11 +122,28 @@ class Archive:
         return Holdings(self._home).catalogue().search(words, puid)
 
     def show(self, identifier: str, *, version: int | None = None) -> AipDetails:
-        return Holdings(self._home).aip(identifier, version).details()
+        holdings = Holdings(self._home)
+        return holdings.aip(identifier, version).details(holdings.resolve)
 
-    def export(self, identifier: str, destination: PathLike, *, version: int | None = None, form: str = "aip") -> Path:
+    def export(
+        self,
+        identifier: str,
+        destination: PathLike,
+        *,
+        version: int | None = None,
+        form: str = "aip",
+        submission: int | None = None,
+        max_size: int | None = None,
+        originals: bool = False,
+    ) -> Path:
         """Gives the path of what it made inside `destination`."""
-        from aipflow.workflows.export import export
+        from aipflow.workflows.export import ExportOrder, export
 
         aip = Holdings(self._home).aip(identifier, version)
-        return export(aip, _absolute(destination), form, self._home.storage)
+        return export(self._home, aip, _absolute(destination), ExportOrder(form, submission, max_size, originals))
+
+    def assemble(self, paths: Sequence[PathLike], destination: PathLike) -> Path:
+        """Make a whole AIP inside `destination`, of a divided one or of a full container and its deltas."""
+        from aipflow.workflows.assemble import assemble
+
+        return assemble(self._home, [_absolute(path) for path in paths], _absolute(destination))

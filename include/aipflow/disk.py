@@ -1,8 +1,10 @@
 """Writing so that a crash leaves the old state or the new one."""
 
 import ctypes
+import errno
 import fcntl
 import os
+import shutil
 import sys
 import uuid
 from collections.abc import Iterator
@@ -54,6 +56,23 @@ def write_atomically(path: Path, content: bytes, *, mode: int = 0o666, scratch: 
     finally:
         draft.unlink(missing_ok=True)
     flush(path.parent)
+
+
+def link_or_copy(source: Path | str, target: Path | str) -> None:
+    """A second name for a file that nobody will change; or a copy, where the file system has no hard links."""
+    try:
+        os.link(source, target)
+    except OSError as fault:
+        if fault.errno not in (errno.EPERM, errno.ENOTSUP, errno.EMLINK, errno.EXDEV):
+            raise
+        shutil.copyfile(source, target)
+
+
+def remove_empty_folders(root: Path) -> None:
+    """The root too, if nothing is left in it."""
+    for folder, _, names in os.walk(root, topdown=False):
+        if not names and not os.listdir(folder):
+            os.rmdir(folder)
 
 
 @contextmanager

@@ -19,7 +19,30 @@ INGEST_PARAMS = {
         [],
         type=["array", "null"],
         title="Prepared jobs",
-        description="Filled in by aipflow ingest --submit. Leave it empty.",
+        description="Filled in by --submit. Leave it empty.",
         section="Set by the command line",
     ),
+}
+
+UPDATE_PARAMS = {
+    "aip": Param(
+        None,
+        type=["string", "null"],
+        title="AIP",
+        description="The ID of the AIP to update. Leave it empty for a DRF or E-ARK SIP that names its AIP itself.",
+    ),
+    "paths": INGEST_PARAMS["paths"],
+    "partial": Param(
+        False,
+        type="boolean",
+        title="Partial",
+        description="Lay the delivery over what is held. Otherwise it supersedes the earlier submissions.",
+    ),
+    "representation": Param(
+        None,
+        type=["string", "null"],
+        title="Representation",
+        description="The one that a plain folder's or bag's files belong to, if the AIP has several.",
+    ),
+    **INGEST_PARAMS,
 }

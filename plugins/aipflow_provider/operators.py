@@ -1,4 +1,4 @@
-"""One operator for each step of an ingest.
+"""One operator for each step of an ingest or an update.
 
 Each takes a batch of jobs, one for each delivery, and returns their IDs for the next. A refused delivery drops out
 without failing the task. A fault of the machine fails it, so that Airflow tries again; on the last try, only the
@@ -6,7 +6,7 @@ deliveries that still fail are given up, and the others go on.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -15,7 +15,7 @@ from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 if TYPE_CHECKING:
     from aipflow.home import Home
-    from aipflow.workflows.job import Job
+    from aipflow.workflows.job import Job, Request
 
 
 # The library is imported inside methods, as Airflow parses DAG files far more often than it runs them.
@@ -80,11 +80,38 @@ class ReceiveOperator(_HomeOperator):
         for path in paths:
             # The same on every try, so that a retry finds its jobs again.
             key = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id} {attempt.map_index} {len(jobs)} {path!a}"
-            request = request_for(Path(str(path)).expanduser(), strict=strict, user=user)
+            request = self._complete(request_for(Path(str(path)).expanduser(), strict=strict, user=user), params)
             jobs.append(Job.open(home, request, hashlib.sha256(key.encode()).hexdigest()[:32]))
         for job in jobs:
             job.reopen()  # for a run that is cleared once a delivery or the machine is mended
         return self._advance("receive", jobs, context)
+
+    def _complete(self, request: "Request", params: Mapping[str, Any]) -> "Request":
+        return request
+
+
+class ReceiveUpdateOperator(ReceiveOperator):
+    """Copy and hash each delivery, as an update. Each argument defaults to the run's parameter of its name.
+
+    :param aip: the ID of the AIP. Without one, each SIP must name its AIP by its own identifier.
+    :param partial: lay the delivery over the earlier submissions, rather than supersede them.
+    :param representation: the one that a plain folder's or bag's files belong to.
+    """
+
+    template_fields: Sequence[str] = ("paths", "aip")
+
+    def __init__(
+        self, *, aip: str | None = None, partial: bool | None = None, representation: str | None = None, **kwargs: Any
+    ) -> None:
+        super().__init__(**kwargs)
+        self.aip, self.is_partial, self.representation = aip, partial, representation
+
+    def _complete(self, request: "Request", params: Mapping[str, Any]) -> "Request":
+        from aipflow.workflows.job import as_update
+
+        partial = bool(params.get("partial")) if self.is_partial is None else self.is_partial
+        representation = self.representation or params.get("representation")
+        return as_update(request, self.aip or params.get("aip"), partial=partial, representation=representation)
 
 
 class _JobsOperator(_HomeOperator):
@@ -114,7 +141,7 @@ class IdentifyFormatsOperator(_JobsOperator):
 
 
 class BuildAipOperator(_JobsOperator):
-    """Build each AIP, and check its METS, PREMIS and manifest against each other."""
+    """Build each AIP or its next version, and check its METS, PREMIS and manifest against each other."""
 
     step = "package"
 
@@ -159,8 +186,8 @@ class ReportOperator(_JobsOperator):
             "outcomes", [{name: _plain(getattr(done, name)) for name in fields} for done in outcomes]
         )
         for outcome in outcomes:
-            (self.log.info if outcome.id else self.log.error)("%s", summary(outcome))
-        if left_out := [f"{Path(done.path).name} ({done.status})" for done in outcomes if not done.id]:
+            (self.log.error if outcome.status.is_setback else self.log.info)("%s", summary(outcome))
+        if left_out := [f"{Path(done.path).name} ({done.status})" for done in outcomes if done.status.is_setback]:
             raise AirflowFailException(f"{len(left_out)} of {len(outcomes)} not stored: {', '.join(left_out)}")
 
 

@@ -33,6 +33,7 @@ def writing(engine: Engine) -> AbstractContextManager[Connection]:
 
 
 def _begin(connection: Connection) -> None:
+    connection.exec_driver_sql("PRAGMA secure_delete = ON")  # so that a purged AIP's title does not linger in the file
     connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writing") else "BEGIN")
 
 

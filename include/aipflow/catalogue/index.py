@@ -7,10 +7,12 @@ from itertools import islice
 from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select
 
 from aipflow.catalogue.database import open_database, writing
-from aipflow.catalogue.tables import administration, aips, files, submissions
+from aipflow.catalogue.tables import administration, aips, files, links, submissions
 from aipflow.home import Home
+from aipflow.model.delivery import Kind
 from aipflow.model.outcome import AipDetails, Holding
 from aipflow.model.submission import Submission
+from aipflow.package.identifiers import identifier_of
 
 
 def searchable(text: str) -> str:
@@ -27,10 +29,11 @@ class Catalogue:
         fields = [(name, item) for name, statements in aip.administration.items() for item in statements]
         words = [aip.id, aip.uri, *(item.value for item in aip.description), *(item.value for _, item in fields)]
         words += [text for submission in received for text in (submission.name, submission.identifier)]
+        delivered = [file for file in aip.files if file.source is None]
         row = {
             **{name: getattr(aip, name) for name in ("id", "title", "version", "kind", "flagged")},
-            "files": len(aip.files),
-            "bytes": sum(file.size for file in aip.files),
+            "files": len(delivered),
+            "bytes": sum(file.size for file in delivered),
             "created": aip.versions[0].created,
             "modified": aip.versions[-1].created,
             "words": searchable("\n".join(words)),
@@ -39,9 +42,15 @@ class Catalogue:
             key = connection.scalar(select(aips.c.key).where(aips.c.id == aip.id))
             _forget(connection, key)
             key = connection.execute(insert(aips).returning(aips.c.key), {**row, "key": key}).scalar_one()
-            _insert(connection, submissions, ((key, s.number, s.kind, s.identifier, s.fingerprint) for s in received))
+            known_as = ((key, s.number, s.kind, identifier_of(s.identifier), s.fingerprint) for s in received)
+            _insert(connection, submissions, known_as)
+            _insert(connection, links, ((key, link.relation, link.id) for link in aip.links))
             _insert(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
             _insert(connection, files, ((key, f.path, f.role, f.size, f.puid or "") for f in aip.files))
+
+    def forget(self, identifier: str) -> None:
+        with writing(self._engine) as connection:
+            _forget(connection, connection.scalar(select(aips.c.key).where(aips.c.id == identifier)))
 
     def search(self, words: Iterable[str] = (), puid: str | None = None) -> list[Holding]:
         """The AIPs that have all these words, oldest first."""
@@ -57,9 +66,25 @@ class Catalogue:
     def with_fingerprint(self, fingerprint: str) -> list[str]:
         return self._with_submission(submissions.c.fingerprint == fingerprint)
 
-    def with_identifier(self, identifier: str, kinds: Iterable[str]) -> list[str]:
-        """The AIPs that a producer knows by this identifier."""
-        return self._with_submission((submissions.c.identifier == identifier) & submissions.c.kind.in_(list(kinds)))
+    def with_identifier(self, identifier: str, kinds: Iterable[str] = Kind) -> list[str]:
+        """The AIPs that a producer, or another system, knows by this identifier."""
+        named = submissions.c.identifier == identifier_of(identifier)
+        return self._with_submission(named & submissions.c.kind.in_(list(map(str, kinds)))) if identifier else []
+
+    def links_from(self, identifier: str) -> list[tuple[str, str]]:
+        """Each relation that this AIP states, with its target."""
+        return self._links(links.c.target, aips.c.id == identifier)
+
+    def links_to(self, identifier: str) -> list[tuple[str, str]]:
+        """Each relation that names this AIP by any of its identifiers, with the AIP that states it."""
+        own = select(aips.c.key).where(aips.c.id == identifier).scalar_subquery()
+        aliases = select(submissions.c.identifier).where(submissions.c.aip == own)
+        return self._links(aips.c.id, (links.c.target == identifier) | links.c.target.in_(aliases))
+
+    def _links(self, other: ColumnElement[str], condition: ColumnElement[bool]) -> list[tuple[str, str]]:
+        query = select(links.c.relation, other).join_from(links, aips, links.c.aip == aips.c.key).where(condition)
+        with self._engine.connect() as connection:
+            return [(relation, name) for relation, name in connection.execute(query.order_by(aips.c.key))]
 
     def _with_submission(self, condition: ColumnElement[bool]) -> list[str]:
         query = select(aips.c.id).where(aips.c.key.in_(select(submissions.c.aip).where(condition)))
@@ -69,7 +94,7 @@ class Catalogue:
 
 def _forget(connection: Connection, key: int | None) -> None:
     if key is not None:
-        for table in (files, administration, submissions):
+        for table in (files, administration, submissions, links):
             connection.execute(delete(table).where(table.c.aip == key))
         connection.execute(delete(aips).where(aips.c.key == key))
 

@@ -28,7 +28,7 @@ submissions = Table(
     Column("aip", Integer, primary_key=True),
     Column("number", Integer, primary_key=True),
     Column("kind", Text, nullable=False),
-    Column("identifier", Text, nullable=False, index=True),
+    Column("identifier", Text, nullable=False, index=True),  # as `identifier_of` spells it
     Column("fingerprint", Text, nullable=False, index=True),
 )
 
@@ -50,4 +50,12 @@ files = Table(
     Column("size", BigInteger, nullable=False),
     Column("puid", Text, nullable=False),
     Index("ix_files_puid_aip", "puid", "aip"),
+)
+
+links = Table(
+    "links",
+    metadata,
+    Column("aip", Integer, nullable=False, index=True),
+    Column("relation", Text, nullable=False),
+    Column("target", Text, nullable=False, index=True),  # as `identifier_of` spells it
 )

@@ -1,4 +1,4 @@
-"""`ingest` and `validate`."""
+"""`ingest`, `update` and `validate`."""
 
 from argparse import Namespace
 from collections import Counter
@@ -8,9 +8,11 @@ from pathlib import Path
 
 from aipflow.archive import Archive
 from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say
-from aipflow.errors import EnvironmentFault
+from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome, Status
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.job import Request, as_update, request_for
 
 STEPS = {
     "receive": "copying",
@@ -19,20 +21,35 @@ STEPS = {
     "package": "building the AIP",
     "store": "storing",
 }
-STATUS_STYLES = {Status.STORED: "green", Status.UNCHANGED: "cyan", Status.REFUSED: "red", Status.FAILED: "red"}
+STATUS_STYLES = {Status.STORED: "green", Status.UNCHANGED: "cyan", Status.CHECKED: "cyan"}
 
 
 def run_ingest(options: Namespace) -> int:
-    if options.submit:
-        return report(submitted(Home(options.home), options.paths, strict=options.strict), options)
-    return report(_direct(Archive(options.home), options.paths, strict=options.strict), options)
+    return _deliver(Home(options.home), [request_for(path, strict=options.strict) for path in options.paths], options)
 
 
-def _direct(archive: Archive, paths: Sequence[str], *, strict: bool) -> Iterator[Outcome]:
-    for number, path in enumerate(paths, 1):
+def run_update(options: Namespace) -> int:
+    if len(options.words) > 2:
+        raise WrongCall("An update takes one ID and one PATH.")
+    home, (*named, path) = Home(options.home), options.words
+    target = Holdings(home).aip(named[0]).id if named else None
+    request = request_for(path, strict=options.strict)
+    return _deliver(
+        home, [as_update(request, target, partial=options.partial, representation=options.representation)], options
+    )
+
+
+def _deliver(home: Home, requests: Sequence[Request], options: Namespace) -> int:
+    return report((submitted if options.submit else _direct)(home, requests), options)
+
+
+def _direct(home: Home, requests: Sequence[Request]) -> Iterator[Outcome]:
+    from aipflow.workflows.ingest import ingest
+
+    for number, request in enumerate(requests, 1):
         with progress(len(STEPS)) as show:
-            label = f"{Path(path).name} ({number} of {len(paths)})"
-            outcome = archive.ingest(path, strict=strict, progress=partial(_show_step, show, label))
+            label = f"{request.path.name} ({number} of {len(requests)})"
+            outcome = ingest(home, request, partial(_show_step, show, label))
         yield outcome
 
 
@@ -40,12 +57,11 @@ def _show_step(show: Callable[[int, str], None], label: str, step: str) -> None:
     show(list(STEPS).index(step) if step in STEPS else 0, f"{label}: {STEPS.get(step, step)}")
 
 
-def submitted(home: Home, paths: Sequence[str], *, strict: bool) -> list[Outcome]:
+def submitted(home: Home, requests: Sequence[Request]) -> list[Outcome]:
     from aipflow.service.client import Client
-    from aipflow.workflows.job import request_for
 
     with Client(home) as client, progress(len(STEPS)) as show:
-        return client.ingest([request_for(path, strict=strict) for path in paths], partial(_show_step, show, "Airflow"))
+        return client.deliver(requests, partial(_show_step, show, "Airflow"))
 
 
 def report(outcomes: Iterable[Outcome], options: Namespace) -> int:
@@ -65,12 +81,13 @@ def report(outcomes: Iterable[Outcome], options: Namespace) -> int:
 
 def _print_outcome(outcome: Outcome) -> None:
     flag = plain(", flagged", "yellow") if outcome.flagged else ""
-    say(plain(outcome.status, f"bold {STATUS_STYLES[outcome.status]}"), flag, "  ", outcome.path)
+    say(plain(outcome.status, f"bold {STATUS_STYLES.get(outcome.status, 'red')}"), flag, "  ", outcome.path)
     if outcome.id:
         say("  ", plain(outcome.id, "bold"), f"  version {outcome.version}  {outcome.kind}  {outcome.title}")
         say(plain(f"  in {outcome.location}", "dim"))
-    if outcome.status is not Status.UNCHANGED:
-        print_findings(outcome.findings, f"See {outcome.report}" if outcome.id else "", 5 if outcome.id else 15)
+    if outcome.status is not Status.UNCHANGED or not outcome.report:
+        rest = f"See {outcome.report}" if outcome.id and outcome.report else ""
+        print_findings(outcome.findings, rest, 5 if outcome.id else 15)
     if not outcome.id:
         say(f"  Nothing was stored. The report is {outcome.report}")
     say()

@@ -13,6 +13,7 @@ from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.model.text import counted
 from aipflow.service.supervisor import Service
+from aipflow.workflows.job import request_for
 
 
 def run_demo(options: argparse.Namespace) -> int:
@@ -25,7 +26,7 @@ def run_demo(options: argparse.Namespace) -> int:
         start(service)
         say(f"Sending {counted(len(paths), 'package')} through the ingest DAG at {service.url}")
         say()
-        status = report(submitted(home, paths, strict=False), options)
+        status = report(submitted(home, list(map(request_for, paths))), options)
     say(f"The service has stopped, and the archive stays in {home.path}")
     say(f"To use the aipflow command: source {os.path.relpath(sys.prefix)}/bin/activate")
     return status

@@ -1,12 +1,14 @@
-"""`list`, `show` and `export`."""
+"""`list`, `show`, `diff`, `export` and `assemble`."""
 
 from argparse import Namespace
 from collections.abc import Sequence
+from pathlib import Path
 
 from aipflow.archive import Archive
 from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say, size
 from aipflow.model.outcome import AipDetails
 from aipflow.model.text import counted
+from aipflow.workflows.difference import rights_text
 
 SHOWN_ROWS = 40
 
@@ -44,12 +46,30 @@ def _print_details(aip: AipDetails) -> None:
     say(plain(aip.title, "bold"))
     say(f"{aip.id}  version {aip.version} of {len(aip.versions)}  {aip.kind}")
     say(plain(f"in {aip.location}", "dim"))
-    _section("Description", ("=", ""), [(item.field, item.value) for item in aip.description])
+    _section(
+        "Description",
+        ("=", ""),
+        [
+            (item.field, item.value + (" (corrected)" if item.field in aip.corrected else ""))
+            for item in aip.description
+        ],
+    )
     fields = [(item.field, item.value, name) for name, items in aip.administration.items() for item in items]
     _section("Administration", ("=", "", ""), fields)
     _section("Versions", (">", "=", "", ""), [(v.version, v.created, v.user, v.message) for v in aip.versions])
+    _section("Rights", ("", ""), [(rights_text(rights), rights.path) for rights in aip.rights])
+    _section(
+        "Links", ("=", "=", ""), [(to.relation, to.id, "" if to.held else "not in this archive") for to in aip.links]
+    )
+    submissions = [
+        (one.number, one.received, "partial" if one.partial else "full", one.name, "" if one.current else "superseded")
+        for one in aip.submissions
+    ]
+    _section("Submissions", (">", "=", "=", "", "="), submissions if len(submissions) > 1 else [])
     _section("Events", ("=", "", "", ""), [(e.time, e.type, e.outcome, e.detail) for e in aip.events])
-    files = [(file.path, size(file.size), file.puid or "unknown") for file in aip.files]
+    files = [
+        (file.path + (" (stale)" if file.stale else ""), size(file.size), file.puid or "unknown") for file in aip.files
+    ]
     _section(f"{counted(len(files), 'file')}, {size(sum(file.size for file in aip.files))}", ("", ">", "="), files)
     if aip.findings:
         say()
@@ -66,12 +86,47 @@ def _section(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]
         say(plain(f"And {len(rows) - SHOWN_ROWS:,} more. Add --json for all.", "dim"))
 
 
+def run_diff(options: Namespace) -> int:
+    found = Archive(options.home).diff(options.id, options.old, options.new)
+    if options.json:
+        print_json(found)
+        return 0
+    say(plain(f"{found.id}, from version {found.old} to version {found.new}", "bold"))
+    marks = {"added": "green", "removed": "red", "changed": "yellow"}
+    for file in found.files:
+        say(plain(f"{file.change:<8}", marks[file.change]), file.path)
+    for change in found.metadata:
+        say(plain(change.field, "bold"), f"  of {change.about}" if change.about else "")
+        is_reordered = sorted(change.old) == sorted(change.new)
+        for sign, style, values, others in (
+            ("-", "red", change.old, change.new),
+            ("+", "green", change.new, change.old),
+        ):
+            for value in values if is_reordered else (value for value in values if value not in others):
+                say(plain(f"  {sign} {value}", style))
+    if not found.files and not found.metadata:
+        say("The files and the metadata are the same.")
+    return 0
+
+
 def run_export(options: Namespace) -> int:
+    choices = {name: getattr(options, name) for name in ("version", "form", "submission", "max_size", "originals")}
     with progress(1) as show:
         show(0, "copying and verifying")
-        path = Archive(options.home).export(options.id, options.destination, version=options.version, form=options.form)
+        path = Archive(options.home).export(options.id, options.destination, **choices)
+    return _made("exported", path, options)
+
+
+def run_assemble(options: Namespace) -> int:
+    with progress(1) as show:
+        show(0, "unpacking and verifying")
+        path = Archive(options.home).assemble(options.paths, options.destination)
+    return _made("assembled", path, options)
+
+
+def _made(verb: str, path: Path, options: Namespace) -> int:
     if options.json:
         print_json({"path": str(path)})
     else:
-        say(plain("exported", "bold green"), f"  {path}")
+        say(plain(verb, "bold green"), f"  {path}")
     return 0

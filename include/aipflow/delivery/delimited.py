@@ -12,6 +12,7 @@ from aipflow.model.text import writable
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 20
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,7 +35,16 @@ def decode(raw: bytes) -> tuple[str, bool]:
     try:
         return raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a"), False
     except UnicodeDecodeError:
-        return raw.decode("cp1252" if encoding == "utf-8-sig" else encoding, "replace"), True
+        return (_decode_loosely(raw) if encoding == "utf-8-sig" else raw.decode(encoding, "replace")), True
+
+
+def _decode_loosely(raw: bytes) -> str:
+    """As Windows-1252; or, if it is mostly UTF-8, only its stray bytes, so that these do not garble the rest."""
+    text = raw.decode("utf-8-sig", "surrogateescape")
+    strays = len(STRAY_BYTE.findall(text))
+    if sum(not character.isascii() for character in text) < 2 * strays:
+        return raw.decode("cp1252", "replace")
+    return STRAY_BYTE.sub(lambda match: bytes([ord(match[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def separator_of(text: str, is_header: Callable[[Row], object]) -> str | None:

@@ -1,6 +1,9 @@
-"""The descriptive metadata formats from which an E-ARK package's title and dates are taken."""
+"""The descriptive metadata formats from which an E-ARK package's description is taken, and in which it is corrected."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from lxml import etree
 
 from aipflow.home import Home
 from aipflow.model.description import DCTERMS, Statement
@@ -21,12 +24,25 @@ class DublinCore:
         return local_name(root) != "ead" and (wrapper or not set(DUBLIN_CORE).isdisjoint(root.nsmap.values()))
 
     def describe(self, path: Path) -> list[Statement]:
-        root = parse(path)
+        terms = self._terms(parse(path))
+        return [Statement(f"dcterms:{local_name(element)}", text) for element in terms if (text := text_of(element))]
+
+    def amend(self, root: Element, fields: Mapping[str, Sequence[str]]) -> bool:
+        """Give these fields these values. Says whether the record could take them all."""
+        ours = {field.partition(":")[2]: values for field, values in fields.items() if field.startswith("dcterms:")}
+        for term, values in ours.items():
+            terms = self._terms(root)
+            beside = terms[-1].getparent() if terms else root
+            old = [element for element in terms if local_name(element) == term]
+            _set_values(root if beside is None else beside, old, f"{{{DCTERMS}}}{term}", values)
+        return len(ours) == len(fields)
+
+    def _terms(self, root: Element) -> list[Element]:
         return [
-            Statement(f"dcterms:{local_name(element)}", text)
+            element
             for element in root.iterdescendants("{*}*")
             if namespace_of(element) in DUBLIN_CORE or (element.getparent() is root and not namespace_of(element))
-            if local_name(element) in DCTERMS_PROPERTIES and (text := text_of(element))
+            if local_name(element) in DCTERMS_PROPERTIES
         ]
 
 
@@ -64,6 +80,36 @@ class Ead:
         if finding_aid_title and all(statement.field != "dcterms:title" for statement in statements):
             statements.insert(0, Statement("dcterms:title", finding_aid_title))
         return statements
+
+    def amend(self, root: Element, fields: Mapping[str, Sequence[str]]) -> bool:
+        """As `DublinCore.amend`."""
+        if (top := next(root.iter("{*}did"), None)) is None:
+            return False
+        prefix = str(top.tag).removesuffix("did")
+        for field, values in fields.items():
+            if names := [name for name, meaning in self.FIELDS if meaning == field]:
+                old = list(top.iterdescendants(*(prefix + name for name in names)))
+                added = _set_values(top, old, prefix + names[0], values, keep_tag=False)
+                for element in added if field == "dcterms:creator" and "ead3" in prefix else ():
+                    etree.SubElement(etree.SubElement(element, f"{prefix}name"), f"{prefix}part").text = element.text
+                    element.text = None
+        return fields.keys() <= {field for _, field in self.FIELDS}
+
+
+def _set_values(
+    parent: Element, old: Sequence[Element], tag: str, values: Sequence[str], *, keep_tag: bool = True
+) -> list[Element]:
+    """Put an element for each value where the old ones stood, or else at the end of `parent`."""
+    added = []
+    for value in values:
+        element = etree.Element(old[0].tag if old and keep_tag else tag)
+        element.text, element.tail = value, old[0].tail if old else None
+        (old[0].addprevious if old else parent.append)(element)
+        added.append(element)
+    for element in old:
+        if (holder := element.getparent()) is not None:
+            holder.remove(element)
+    return added
 
 
 def _date(unit: Element) -> str:

@@ -42,10 +42,24 @@ def read_drf(bag: Bag, workbook: str, reading: Reading) -> Delivery:
     strays = {stray.removeprefix("data/") for stray in bag.strays}
     files = {path: _placed(payload, path) for path in payload.files if "/" in path and path not in strays}
     _check_bag(bag, name, reading)
-    _check_payload(payload, workbook, files, strays, reading)
-    metadata = _read_metadata(payload, workbook, files, reading)
+    held = _held(name, reading)
+    known = payload.including({path: file.received for path, file in held.items()})
+    referable = {path: file for path, file in held.items() if path in known.files} | files
+    _check_payload(payload, workbook, referable, strays, reading)
+    metadata = _read_metadata(known, workbook, referable, reading)
     delivery = Delivery(Kind.DRF, name, bag.tree.prefix, list(files.values()), {}, identifier=writable(name))
     return metadata.added_to(delivery)
+
+
+def _held(name: str, reading: Reading) -> dict[str, DeliveredFile]:
+    """The files that a partial update may refer to without bringing them, as a workbook names them."""
+    held = {}
+    for place, file in reading.updating.held(writable(name)).items() if reading.updating.partial else ():
+        if file.representation:
+            folder = f"{INFORMATION}/" if file.role is Role.DOCUMENTATION else ""
+            path = f"{file.representation}/{folder}{place.split('/', 3)[3]}"
+            held[path] = DeliveredFile(file.received, place, file.role, file.representation)
+    return held
 
 
 def _read_metadata(payload: Tree, workbook: str, files: dict[str, DeliveredFile], reading: Reading) -> WorkbookMetadata:
@@ -117,7 +131,7 @@ def _check_payload(
 ) -> None:
     report = reading.findings.append
     filled = {path.partition("/")[0] for path, file in files.items() if file.role is Role.CONTENT}
-    if not filled:
+    if not filled and not reading.updating.partial:
         report(blocking("DRF-REPRESENTATION", "data", "Add a representation: a folder in data/ with a file in it."))
     for folder in payload.subfolders(""):
         if folder == INFORMATION:

@@ -4,17 +4,22 @@ import posixpath
 import re
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+
+from msgspec.structs import replace
 
 from aipflow import components
 from aipflow.delivery.hrefs import are_encoded, is_remote, spellings
 from aipflow.delivery.listing import Listed, compare
 from aipflow.delivery.names import is_system_file
 from aipflow.delivery.reading import EarkPackage, Reading
+from aipflow.delivery.rights import read_rights
 from aipflow.delivery.tree import Tree
-from aipflow.digests import algorithm_named
-from aipflow.model.delivery import DeliveredFile, Delivery, Facts, Kind, Role
+from aipflow.digests import BLOCK, algorithm_named
+from aipflow.model.delivery import DeliveredFile, Delivery, Facts, Kind, MetadataRecord, Role
 from aipflow.model.description import Statement, title_of
 from aipflow.model.finding import Refusal, blocking, error, warning
+from aipflow.model.provenance import Rights
 from aipflow.package.layout import MANIFEST
 from aipflow.package.manifest import read_manifest
 from aipflow.package.mets_read import Reference, extension_attribute, read_mets
@@ -74,18 +79,64 @@ def read_eark(tree: Tree, reading: Reading) -> Delivery:
     reading.tables.append(table)
     reading.claims += claims
 
-    root = package.documents[ROOT_METS].root
-    identifier = root.get("OBJID", "").strip()
+    return _with_metadata(Delivery(kind, tree.name, tree.prefix, files, {}), package, reading)
+
+
+def _with_metadata(delivery: Delivery, package: EarkPackage, reading: Reading) -> Delivery:
+    mets = package.documents[ROOT_METS]
+    identifier, header = mets.root.get("OBJID", "").strip(), mets.root.find("{*}metsHdr")
     description = _describe(package, reading)
-    if not title_of(description) and (label := root.get("LABEL", "").strip()):
-        description.insert(0, Statement("dcterms:title", label))
-    if identifier:
-        description.append(Statement("dcterms:identifier", identifier))
-    header = root.find("{*}metsHdr")
-    if header is not None and (created := header.get("CREATEDATE")):
-        description.append(Statement("dcterms:dateSubmitted", created))
-    facts = Facts(list(dict.fromkeys(description)))
-    return Delivery(kind, tree.name, tree.prefix, files, {"": facts}, identifier=identifier, producer=_submitter(root))
+    said_by_mets = {
+        "dcterms:title": "" if title_of(description) else mets.root.get("LABEL", "").strip(),
+        "dcterms:identifier": identifier,
+        "dcterms:dateSubmitted": "" if header is None else header.get("CREATEDATE", ""),
+    }
+    implied = [Statement(field, value) for field, value in said_by_mets.items() if value]
+    implied = [statement for statement in implied if statement not in description]
+    description = sorted(
+        [*description, *implied], key=lambda item: item not in implied or item.field != "dcterms:title"
+    )
+    status = "" if header is None or delivery.kind is not Kind.EARK_SIP else header.get("RECORDSTATUS", "")
+    current = [(reference, path) for reference, path in package.found[ROOT_METS] if not reference.superseded]
+    records = {
+        path: MetadataRecord(package.tree.stored_name(path), reference.section, reference.metadata_type or "OTHER")
+        for reference, path in current
+        if reference.section in ("dmdSec", "rightsMD")
+    }
+    return replace(
+        delivery,
+        facts={"": Facts(list(dict.fromkeys(description)))},
+        implied=implied,
+        identifier=identifier,
+        producer=_submitter(mets.root),
+        # The DILCIS Board's own vocabulary has this misspelling.
+        status=status.strip().upper().replace("REPLEACEMENT", "REPLACEMENT"),
+        records=list(records.values()),
+        rights=list(dict.fromkeys(_rights(delivery, package.tree, current, reading))),
+        links=list(dict.fromkeys(mets.links)),
+    )
+
+
+def _rights(delivery: Delivery, tree: Tree, current: list[tuple[Reference, str]], reading: Reading) -> Iterator[Rights]:
+    payload = {file.path for file in delivery.files if file.role.is_payload}
+    for reference, name in current:
+        is_premis = reference.metadata_type.startswith("PREMIS") and reference.section in ("rightsMD", "digiprovMD")
+        try:
+            # Most PREMIS files state no rights, and those of a large package take long to parse.
+            if is_premis and _may_hold(path := reading.xml_path(tree, name), b"rightsStatement"):
+                yield from read_rights(path, payload)
+        except UnreadableXml as fault:
+            message = f"Its rights cannot be read: {fault}."
+            reading.findings.append(error("METADATA-UNREADABLE", fault.location(name), message))
+
+
+def _may_hold(path: Path, word: bytes) -> bool:
+    with open(path, "rb") as file:
+        tail = b""
+        while block := file.read(BLOCK):
+            if word in (tail := tail[-len(word) :] + block.replace(b"\0", b"")):  # without them, UTF-16 reads as ASCII
+                return True
+    return False
 
 
 def _placed(tree: Tree, name: str, *, is_stray: bool = False) -> DeliveredFile:

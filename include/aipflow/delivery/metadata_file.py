@@ -3,7 +3,7 @@
 import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from unicodedata import normalize
 
@@ -15,6 +15,7 @@ from aipflow.delivery.spreadsheet import Row, cell_name, read_workbook
 from aipflow.delivery.tree import Tree
 from aipflow.model.description import Statement
 from aipflow.model.finding import Refusal, blocking, warning
+from aipflow.model.receipt import ReceivedFile
 from aipflow.model.table import located_table
 from aipflow.model.vocabularies import DCTERMS_PROPERTIES
 
@@ -42,10 +43,11 @@ def _is_header(row: Row) -> bool:
 
 
 class MetadataFiles:
-    def __init__(self, payload: Tree, reading: Reading) -> None:
+    def __init__(self, payload: Tree, reading: Reading, held: Mapping[str, ReceivedFile] | None = None) -> None:
+        """A partial update may also describe the files that are `held`."""
         self.names: set[str] = set()  # of the files that were read, which are not content
         self.descriptions: dict[str, list[Statement]] = defaultdict(list)  # by a file's or folder's delivered name
-        self._payload, self._reading, self._report = payload, reading, reading.findings.append
+        self._payload, self._reading, self._report = payload.including(held or {}), reading, reading.findings.append
         self._cells: list[tuple[str, str, str, str]] = []
         for name in filter(NAME.fullmatch, payload.files):
             try:
@@ -78,7 +80,7 @@ class MetadataFiles:
             return
         if guessed:
             example = re.search(r"\w*[^\x00-\x7f]\w*", text)
-            message = f'It is not UTF-8, and was read as Windows-1252. If "{example and example[0]}" is wrong'
+            message = f'What is not UTF-8 in it was read as Windows-1252. If "{example and example[0]}" is wrong'
             self._report(warning("METADATA-ENCODING", name, f"{message}, save it as CSV UTF-8."))
         try:
             yield name, delimited.read_rows(text, separator)

@@ -37,6 +37,10 @@ def storable(name: str) -> str:
     return f"{kept.encode()[:180].decode(errors='ignore')}~{mark}{extension}"
 
 
+def is_folder_name(name: str) -> bool:
+    return "/" not in name and bool(name.strip(". ")) and storable(name) == name
+
+
 class Namer:
     """Gives each delivered path a stored path of its own: the same one wherever that is possible."""
 

@@ -10,7 +10,7 @@ from aipflow.delivery.bag import Bag, is_bag, read_bag
 from aipflow.delivery.drf import read_drf, workbook_of
 from aipflow.delivery.eark import is_eark, read_eark
 from aipflow.delivery.names import is_system_file, storable
-from aipflow.delivery.plain import read_folder, read_plain_bag
+from aipflow.delivery.plain import is_held_folder, read_folder, read_plain_bag
 from aipflow.delivery.reading import Reading
 from aipflow.delivery.tree import Tree
 from aipflow.model.delivery import DeliveredFile, Delivery, Kind, Role
@@ -26,19 +26,20 @@ WRAPPERS = 3
 
 
 def read_delivery(received: Tree, reading: Reading) -> Delivery:
-    root = _root(received)
+    root = _root(received, reading)
     bag = None
     if is_bag(root):
         reading.kind = Kind.BAG
         bag = read_bag(root, reading)
     delivery = _read(root, bag, reading)
     files = [*delivery.files, *_remainder(received, root, delivery)]
-    if not delivery.kind.is_eark and not any(file.role is Role.CONTENT for file in files):
+    says_something = reading.updating.partial and (delivery.kind is Kind.DRF or _is_described(delivery))
+    if not delivery.kind.is_eark and not says_something and not any(file.role is Role.CONTENT for file in files):
         reading.findings.append(blocking("DELIVERY-EMPTY", root.name, "The delivery holds no file to preserve."))
 
     name = writable(delivery.name)
     facts = delivery.facts
-    if not title_of(delivery.description) and delivery.kind is not Kind.DRF:
+    if untitled := not title_of(delivery.description) and delivery.kind is not Kind.DRF:
         titled = [Statement("dcterms:title", name), *delivery.description]
         facts = {**facts, "": replace(delivery.facts_of(""), description=titled)}
     delivery = replace(
@@ -47,6 +48,7 @@ def read_delivery(received: Tree, reading: Reading) -> Delivery:
         top_folder=encode_path(root.prefix),
         files=files,
         facts=facts,
+        untitled=untitled,
         fingerprint=_fingerprint(delivery, root, bag),
         producer=delivery.producer or writable(bag.first("Source-Organization") if bag else ""),
         claims=reading.claims,
@@ -55,12 +57,16 @@ def read_delivery(received: Tree, reading: Reading) -> Delivery:
     return delivery
 
 
-def _root(received: Tree) -> Tree:
+def _is_described(delivery: Delivery) -> bool:
+    return any(facts.description for facts in delivery.facts.values())
+
+
+def _root(received: Tree, reading: Reading) -> Tree:
     if package := _package_in(received, lambda tree: is_bag(tree) or is_eark(tree)):
         return package
     # An archive's one top folder is how it was packed; a folder's is part of its content.
     top = received.only_folder() if received.receipt.container != "folder" else None
-    return received.below(top) if top else received
+    return received.below(top) if top and not is_held_folder(received, top, reading) else received
 
 
 def _package_in(tree: Tree, is_package: Callable[[Tree], bool]) -> Tree | None:

@@ -1,5 +1,6 @@
 """What the readers gather while they read."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from aipflow.delivery.tree import Tree
 from aipflow.home import Home
 from aipflow.model.delivery import Claim
 from aipflow.model.finding import Finding, Refusal
+from aipflow.model.submission import SubmittedFile
 from aipflow.model.table import Table
 from aipflow.package.mets_read import Mets, Reference
 
@@ -26,11 +28,22 @@ class EarkPackage:
         return "" if unnamed else self.tree.name
 
 
+@dataclass(frozen=True)
+class Updating:
+    """What a reader must know of the AIP that a delivery is to update."""
+
+    partial: bool = False
+    representation: str = ""  # where a plain folder's or bag's files are to go
+    # Given the delivery's own identifier, the AIP's content and documentation by place.
+    held: Callable[[str], Mapping[str, SubmittedFile]] = lambda identifier: {}
+
+
 @dataclass
 class Reading:
     """Readers report what they cannot make sense of. Judging the `tables` is the quality gate's work."""
 
     home: Home
+    updating: Updating = field(default_factory=Updating)
     kind: str = "unknown"
     findings: list[Finding] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)

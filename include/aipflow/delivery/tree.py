@@ -1,12 +1,13 @@
 """The received files as a reader sees them: by delivered name, from a package's own root."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 
 from aipflow.delivery.names import is_system_file
 from aipflow.model.receipt import Receipt, ReceivedFile, decode_path
+from aipflow.package.places import folders_of
 
 
 class Tree:
@@ -21,6 +22,15 @@ class Tree:
 
     def below(self, folder: str) -> "Tree":
         return Tree(self.receipt, self._folder, f"{self.prefix}{folder}/")
+
+    def including(self, others: Mapping[str, ReceivedFile]) -> "Tree":
+        """For resolving references alone: these further files are held already, and cannot be located here."""
+        if not others:
+            return self
+        tree = Tree(self.receipt, self._folder, self.prefix)
+        delivered = set(map(_composed, self.files))
+        tree.files |= {name: file for name, file in others.items() if _composed(name) not in delivered}
+        return tree
 
     def stored_name(self, name: str) -> str:
         """The name under which a file is kept, which differs only if it had to be renamed."""
@@ -37,10 +47,7 @@ class Tree:
         """Every folder, whether it was listed or only implied by what it holds."""
         listed = (decode_path(folder.encoded_path) for folder in self.receipt.folders)
         found = {path[len(self.prefix) :] for path in listed if path.startswith(self.prefix)}
-        for path in [*found, *self.files]:
-            while (path := path.rpartition("/")[0]) and path not in found:
-                found.add(path)
-        return found
+        return found | folders_of([*found, *self.files])
 
     def subfolders(self, folder: str) -> list[str]:
         return sorted(name for parent, _, name in (path.rpartition("/") for path in self.folders) if parent == folder)

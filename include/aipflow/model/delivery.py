@@ -1,12 +1,18 @@
 """A delivery as every reader gives it. Paths start at the root of the information package that it is or becomes."""
 
+from collections.abc import Callable, Iterator
 from enum import StrEnum
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from aipflow.model.description import Namespace, Statement
 from aipflow.model.provenance import Agent, Event, Rights
 from aipflow.model.receipt import ReceivedFile
+from aipflow.model.record import Link
+
+# The record statuses by which an E-ARK SIP says that it updates an earlier one.
+UPDATE_STATUSES = ("REPLACEMENT", "VERSION", "SUPPLEMENT")
 
 
 class Kind(StrEnum):
@@ -16,6 +22,7 @@ class Kind(StrEnum):
     EARK_SIP = "eark-sip"
     EARK_AIP = "eark-aip"
     EARK_DIP = "eark-dip"
+    COLLECTION = "collection"  # made by aipflow, to gather other AIPs
 
     @property
     def is_eark(self) -> bool:
@@ -28,6 +35,10 @@ class Role(StrEnum):
     METADATA = "metadata"  # what an E-ARK package says of itself: METS, schemas and metadata files
     SOURCE = "source"  # how any other delivery was made up: tag files, workbook, structure maps, system files
     WRAPPING = "wrapping"  # what came around an E-ARK package, such as a bag's tag files
+
+    @property
+    def is_payload(self) -> bool:
+        return self in (Role.CONTENT, Role.DOCUMENTATION)
 
 
 class DeliveredFile(Struct, frozen=True, omit_defaults=True):
@@ -89,6 +100,38 @@ class Structure(Struct, frozen=True):
     type: str
     root: Division
 
+    def paths(self) -> Iterator[str]:
+        """In their order."""
+        waiting: list[Division | FilePointer] = [self.root]
+        while waiting:
+            if isinstance(part := waiting.pop(), Division):
+                waiting += [*reversed(part.children), *reversed(part.files)]
+            else:
+                waiting += reversed(part.parts)
+                yield from filter(None, [part.path])
+
+    def moved(self, new_path: Callable[[str], str | None]) -> "Structure":
+        """With each file at its new path, and without those that have none."""
+
+        def pointers(parts: list[FilePointer]) -> Iterator[FilePointer]:
+            for part in parts:
+                path, inside = part.path and new_path(part.path), list(pointers(part.parts))
+                if path or (inside and not part.path):
+                    yield replace(part, path=path or "", parts=inside)
+
+        def division(part: Division) -> Division:
+            return replace(part, files=list(pointers(part.files)), children=list(map(division, part.children)))
+
+        return replace(self, root=division(self.root))
+
+
+class MetadataRecord(Struct, frozen=True):
+    """A file that an E-ARK package names as its current description, or as its rights."""
+
+    path: str
+    section: str  # dmdSec or rightsMD
+    type: str
+
 
 class Delivery(Struct, frozen=True, omit_defaults=True):
     kind: Kind
@@ -105,6 +148,11 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     events: list[Event] = []
     rights: list[Rights] = []
     structures: list[Structure] = []
+    records: list[MetadataRecord] = []
+    links: list[Link] = []
+    status: str = ""  # an E-ARK SIP's RECORDSTATUS
+    implied: list[Statement] = []  # the part of its description that comes from METS, not from a descriptive record
+    untitled: bool = False  # so that its name stands in as its title
 
     @property
     def description(self) -> list[Statement]:
@@ -114,9 +162,19 @@ class Delivery(Struct, frozen=True, omit_defaults=True):
     def representations(self) -> list[str]:
         return sorted({file.representation for file in self.files} - {""})
 
+    @property
+    def subjects(self) -> set[str]:
+        """The paths that it says something of. In a partial update, some may be of what is held already."""
+        linked = (link.path for event in self.events for link in event.objects)
+        return {*self.facts, *linked, *(rights.path for rights in self.rights)}
+
     def facts_of(self, path: str) -> Facts:
         return self.facts.get(path, NO_FACTS)
 
 
 def representation_path(name: str) -> str:
     return f"representations/{name}"
+
+
+def is_representation(path: str) -> bool:
+    return path.startswith("representations/") and path.count("/") == 1

@@ -1,6 +1,6 @@
 """Descriptive metadata, at any level."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from msgspec import Struct
 
@@ -29,3 +29,18 @@ def values_of(statements: Iterable[Statement], field: str) -> list[str]:
 
 def title_of(statements: Iterable[Statement]) -> str:
     return next(iter(values_of(statements, "dcterms:title")), "")
+
+
+def with_fields(
+    statements: Iterable[Statement], given: Sequence[Statement], removed: Collection[str] = ()
+) -> list[Statement]:
+    """Each field that is given takes the place of all that the field said before."""
+    changed = {statement.field for statement in given} | set(removed)
+    result, placed = [], set()
+    for statement in [*statements, *given]:
+        if statement.field not in changed:
+            result.append(statement)
+        elif statement.field not in placed:
+            placed.add(statement.field)
+            result += [item for item in given if item.field == statement.field]
+    return result

@@ -6,13 +6,19 @@ from msgspec import Struct
 
 from aipflow.model.description import Statement
 from aipflow.model.finding import Finding
+from aipflow.model.provenance import Rights
 
 
 class Status(StrEnum):
     STORED = "stored"
     UNCHANGED = "unchanged"
+    CHECKED = "checked"  # an E-ARK SIP that says it is a test, and would have been taken
     REFUSED = "refused"
     FAILED = "failed"  # a fault of the environment, not of the delivery
+
+    @property
+    def is_setback(self) -> bool:
+        return self in (Status.REFUSED, Status.FAILED)
 
 
 class Outcome(Struct, frozen=True):
@@ -75,6 +81,23 @@ class FileEntry(Struct, frozen=True):
     puid: str | None
     format: str
     role: str
+    source: str | None = None  # of a migrated file
+    stale: bool = False
+
+
+class SubmissionEntry(Struct, frozen=True):
+    number: int
+    name: str
+    kind: str
+    received: str
+    partial: bool
+    current: bool
+
+
+class LinkEntry(Struct, frozen=True):
+    relation: str
+    id: str
+    held: bool
 
 
 class AipDetails(Struct, frozen=True):
@@ -91,3 +114,44 @@ class AipDetails(Struct, frozen=True):
     events: list[EventEntry]
     files: list[FileEntry]
     findings: list[Finding]
+    submissions: list[SubmissionEntry]
+    corrected: list[str]
+    rights: list[Rights]
+    links: list[LinkEntry]
+
+
+class FileChange(Struct, frozen=True):
+    change: str  # added, removed or changed
+    path: str
+    old: str | None  # SHA-256
+    new: str | None
+
+
+class MetadataChange(Struct, frozen=True):
+    about: str  # a file or a representation; empty for the whole
+    field: str
+    old: list[str]
+    new: list[str]
+
+
+class Difference(Struct, frozen=True):
+    id: str
+    old: int
+    new: int
+    files: list[FileChange]
+    metadata: list[MetadataChange]
+
+
+class PurgedFile(Struct, frozen=True):
+    path: str
+    sha256: str
+    versions: list[int]
+
+
+class Purge(Struct, frozen=True):
+    id: str
+    status: str  # planned or purged
+    whole: bool
+    files: list[PurgedFile]
+    bytes: int
+    version: int | None  # the newest, if the AIP is still there

@@ -47,6 +47,9 @@ class Rights(Struct, frozen=True, omit_defaults=True):
     path: str = ""  # as in ObjectLink
     act: str = ""
     granted: Period = Period()
+    restrictions: tuple[str, ...] = ()
+    restricted: Period = Period()
+    notes: tuple[str, ...] = ()  # on the act
     copyright_status: str = ""
     copyright_jurisdiction: str = ""
     copyright_period: Period = Period()

@@ -1,11 +1,12 @@
-"""The record that an AIP keeps of each submission: enough to index it and to give the delivery back."""
+"""The record that an AIP keeps of each submission: enough to index it, overlay it, and give the delivery back."""
 
 from msgspec import Struct
 
-from aipflow.model.delivery import Kind, Role
-from aipflow.model.description import Statement
+from aipflow.model.delivery import Facts, Kind, MetadataRecord, Role, Structure
+from aipflow.model.description import Namespace
 from aipflow.model.finding import Finding
 from aipflow.model.format import Format
+from aipflow.model.provenance import Rights
 from aipflow.model.receipt import ReceivedFile, ReceivedFolder
 
 
@@ -14,20 +15,38 @@ class SubmittedFile(Struct, frozen=True, omit_defaults=True):
     role: Role
     received: ReceivedFile
     format: Format
-    representation: str = ""
+    stands_for: str = ""  # its place, where that is not its path in the submission
+
+    @property
+    def place(self) -> str:
+        """What the file is in the content, whichever submission brought it: a later file of this place replaces it."""
+        return self.stands_for or self.path.split("/", 2)[2]
+
+    @property
+    def representation(self) -> str:
+        top, _, rest = self.place.partition("/")
+        return rest.partition("/")[0] if top == "representations" and "/" in rest else ""
 
 
 class Submission(Struct, frozen=True):
+    """Facts, rights and structures speak of places."""
+
     number: int
+    partial: bool
     kind: Kind
     name: str
     identifier: str
+    producer: str
     fingerprint: str
     received: str
     container: str
     container_name: str
     top_folder: str
-    administration: dict[str, list[Statement]]  # by representation; the empty name is the package
+    facts: dict[str, Facts]
+    namespaces: list[Namespace]
+    rights: list[Rights]
+    structures: list[Structure]
+    records: list[MetadataRecord]
     findings: list[Finding]
     folders: list[ReceivedFolder]
     files: list[SubmittedFile]

@@ -45,6 +45,9 @@ def arrange(
         by_representation[file.representation].append(file)
     lines = description_lines(delivery.description, delivery.namespaces)
     listed = [Metadata("dmdSec", package.write_xml(folder + layout.DESCRIPTION, lines), "DC"), *metadata]
+    if elsewhere := _described_elsewhere(delivery):
+        lines = file_description_lines(elsewhere, delivery.namespaces)
+        listed.append(Metadata("dmdSec", package.write_xml(folder + layout.FILE_DESCRIPTIONS, lines), "DC"))
     if administration := {path: facts.administration for path, facts in delivery.facts.items() if facts.administration}:
         written = package.write_xml(folder + layout.ADMINISTRATION, administration_lines(administration))
         listed.append(Metadata("digiprovMD", written, "Administrative fields"))
@@ -62,6 +65,16 @@ def arrange(
     write_mets(
         package, MetsPlan(folder, identifier, title, package_type, package.now, "schemas", listed, parts, [agent])
     )
+
+
+def _described_elsewhere(delivery: Delivery) -> dict[str, list[Statement]]:
+    """What a partial update says of representations to which it brings no file."""
+    here = set(delivery.representations)
+    return {
+        path: facts.description
+        for path, facts in delivery.facts.items()
+        if path and facts.description and path.split("/")[1] not in here
+    }
 
 
 def _representation(
@@ -87,6 +100,12 @@ def _representation(
         FileGroup("Documentation", "Documentation", having(Role.DOCUMENTATION)),
         FileGroup(f"Representations/{name}/data", "Data", having(Role.CONTENT)),
     ]
+    # METS can point only at its own files. A structure that takes in earlier ones is in the submission's record.
+    structures = [
+        structure
+        for structure in delivery.structures
+        if structure.representation == name and all(root + path in package.files for path in structure.paths())
+    ]
     plan = MetsPlan(
         folder,
         name,
@@ -96,7 +115,7 @@ def _representation(
         "../../schemas",
         metadata,
         groups,
-        structures=[structure for structure in delivery.structures if structure.representation == name],
+        structures=structures,
         structure_root=root,
         described=described,
     )

@@ -1,6 +1,7 @@
 """AIP identifiers, and the URIs by which OCFL and PREMIS know them."""
 
 import re
+import unicodedata
 import uuid
 
 from aipflow.disk import locked, write_atomically
@@ -9,6 +10,7 @@ from aipflow.home import Home
 WELL_FORMED = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}")
 _UUID = re.compile(r"(?i)(?:urn:uuid:|uuid-)?([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})")
 _OTHER_URI = "urn:aipflow:"
+_COLLECTIONS = uuid.uuid5(uuid.NAMESPACE_URL, "urn:aipflow:collections")
 
 
 def uri_of(identifier: str) -> str:
@@ -20,6 +22,11 @@ def identifier_of(text: str) -> str:
     """The identifier that a URI, a bare UUID or the identifier itself stands for."""
     match = _UUID.fullmatch(text)
     return f"uuid-{match[1].lower()}" if match else text.removeprefix(_OTHER_URI)
+
+
+def collection_id(name: str) -> str:
+    """Follows from the name, so that an AIP can point to its collection before that exists, and in any home."""
+    return f"uuid-{uuid.uuid5(_COLLECTIONS, ' '.join(unicodedata.normalize('NFC', name).casefold().split()))}"
 
 
 class UuidMinter:

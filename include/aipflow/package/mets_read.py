@@ -1,11 +1,14 @@
 """Reading a METS file of any size."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
+from aipflow.model.record import Link, Relation
+from aipflow.model.text import writable
 from aipflow.package.namespaces import METS, XLINK
 from aipflow.xmlread import Element, UnreadableXml, local_name, root_element, stream
 
@@ -13,6 +16,13 @@ FILE, FILEGRP, FLOCAT, MDREF, MPTR, FPTR, DIV, STRUCTMAP = (
     f"{{{METS}}}{name}" for name in ("file", "fileGrp", "FLocat", "mdRef", "mptr", "fptr", "div", "structMap")
 )
 HREF = f"{{{XLINK}}}href"
+# AIP 1.0's text says "Parent", and its example "parent AIP".
+LINK_MAPS = {
+    "parent": Relation.PARENT,
+    "parent aip": Relation.PARENT,
+    "child aips": Relation.CHILD,
+    "representation information": Relation.INFORMATION,
+}
 
 
 class Reference(NamedTuple):
@@ -24,6 +34,9 @@ class Reference(NamedTuple):
     checksum_type: str | None
     superseded: bool = False
     group: Element | None = None  # for a file, its fileGrp
+    media_type: str = ""
+    created: str = ""
+    metadata_type: str = ""
 
 
 @dataclass
@@ -34,6 +47,7 @@ class Mets:
     references: list[Reference]
     identifiers: Counter[str]  # how often each ID occurs
     files_in: Counter[Element]  # by fileGrp
+    links: list[Link]
 
 
 def walk_mets(path: Path) -> Iterator[Element]:
@@ -59,6 +73,7 @@ def walk_mets(path: Path) -> Iterator[Element]:
 
 def read_mets(path: Path) -> Mets:
     references: list[Reference] = []
+    links = []
     identifiers, files_in = Counter[str](), Counter[Element]()
     for element in walk_mets(path):
         if identifier := element.get("ID"):
@@ -67,6 +82,8 @@ def read_mets(path: Path) -> Mets:
             if (group := next(element.iterancestors(FILEGRP), None)) is not None:
                 files_in[group] += 1
             references += [_reference("file", element, at, group=group) for at in element.iterchildren(FLOCAT)]
+        elif element.tag == MPTR and (link := _link(element)):
+            links.append(link)
         elif element.tag == MPTR:
             references.append(_reference("mptr", element, element))
         elif element.tag == MDREF and (section := element.getparent()) is not None:
@@ -75,17 +92,43 @@ def read_mets(path: Path) -> Mets:
     root = element
     rest = (part for part in root.iterdescendants(f"{{{METS}}}*") if part.tag not in (FILE, MDREF, MPTR, FPTR, DIV))
     identifiers.update(filter(None, (part.get("ID") for part in rest)))
-    return Mets(root, [reference for reference in references if reference.href], identifiers, files_in)
+    return Mets(root, [reference for reference in references if reference.href], identifiers, files_in, links)
+
+
+def _link(pointer: Element) -> Link | None:
+    """An mptr that names another package, rather than a METS file in this one."""
+    label = next((found.get("LABEL", "") for found in pointer.iterancestors(STRUCTMAP)), "")
+    relation, href = LINK_MAPS.get(" ".join(label.lower().split())), pointer.get(HREF, "").strip()
+    if not relation or not href or (href.lower().endswith(".xml") and not href.startswith("http")):
+        return None
+    stated = next(pointer.iterancestors()).get("TYPE", "")
+    if (relation, stated) in ((Relation.PARENT, Relation.COLLECTION), (Relation.CHILD, Relation.MEMBER)):
+        relation = Relation(stated)
+    return Link(relation, writable(unquote(href)))
 
 
 def _reference(
     section: str, described: Element, locator: Element, *, superseded: bool = False, group: Element | None = None
 ) -> Reference:
     href, line, get = locator.get(HREF, ""), described.sourceline or 0, described.get
-    return Reference(section, href, line, get("SIZE"), get("CHECKSUM"), get("CHECKSUMTYPE"), superseded, group)
+    about = get("MIMETYPE", ""), get("CREATED", ""), get("MDTYPE", "")
+    return Reference(section, href, line, get("SIZE"), get("CHECKSUM"), get("CHECKSUMTYPE"), superseded, group, *about)
 
 
 def extension_attribute(element: Element | None, name: str) -> str:
     """A CSIP attribute under any namespace, as early packages spelled the namespace in several ways."""
     attributes = element.items() if element is not None else []
     return next((value for key, value in attributes if key.rpartition("}")[2] == name), "")
+
+
+def listed_files(locate: Callable[[str], Path]) -> Iterator[tuple[str, Reference]]:
+    """Every file of an AIP that aipflow wrote, but for its root METS. A submission's are all listed in that."""
+    documents = ["METS.xml"]
+    for document in documents:
+        folder = document.removesuffix("METS.xml")
+        for reference in read_mets(locate(document)).references:
+            path = folder + unquote(reference.href)
+            if reference.section != "mptr":
+                yield path, reference
+            elif not folder and path.startswith("representations/") and path not in documents:
+                documents.append(path)

@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from aipflow import __version__
 from aipflow.model.delivery import Division, FilePointer, Structure
+from aipflow.model.record import Link, Relation
 from aipflow.package import namespaces
 from aipflow.package.folder import PackageFile, PackageFolder
 from aipflow.package.layout import METS
@@ -16,6 +17,15 @@ from aipflow.xmlwrite import XSI, Attributes, block, leaf, tag
 
 AIP_1_MAP = "Common Specification structural map"
 METS_LOCATION = "http://www.loc.gov/standards/mets/mets.xsd"
+# The labels that AIP 1.0 gives the map and the division of each link to another AIP.
+LINK_LABELS = {
+    Relation.PARENT: ("parent AIP", "AIP parent identifier"),
+    Relation.COLLECTION: ("parent AIP", "AIP parent identifier"),
+    Relation.CHILD: ("child AIPs", "child AIP"),
+    Relation.MEMBER: ("child AIPs", "child AIP"),
+    Relation.INFORMATION: ("Representation Information", "Representation Information package"),
+}
+METADATA_TYPES = {"DC": "", "EAD": "", "PREMIS": "3.0"}  # with the version, where it is known
 
 
 class Metadata(NamedTuple):
@@ -54,10 +64,16 @@ class MetsPlan:
     structures: Sequence[Structure] = ()
     structure_root: str = ""  # where the paths in `structures` start
     described: Mapping[str, str] = field(default_factory=dict)  # for a file, the metadata file that describes it
+    links: Sequence[Link] = ()
 
 
 def file_id(path: str) -> str:
     return f"ID{hashlib.sha256(path.encode()).hexdigest()[:24]}"
+
+
+def _section_id(path: str) -> str:
+    """Not the file's own ID, as a record in a submission may be listed as a file too."""
+    return f"{file_id(path)}-md"
 
 
 def write_mets(package: PackageFolder, plan: MetsPlan) -> PackageFile:
@@ -93,7 +109,7 @@ class _MetsWriter:
             "csip:CONTENTINFORMATIONTYPE": "MIXED",
             "PROFILE": namespaces.PROFILES[plan.package_type],
         }
-        maps = (self._csip_map(), self._aip_1_map(), *map(self._logical_map, plan.structures))
+        maps = (self._csip_map(), self._aip_1_map(), *map(self._logical_map, plan.structures), self._link_maps())
         return block("mets", root, self._header(), self._metadata(), self._file_section(), *maps)
 
     def _header(self) -> Iterator[str]:
@@ -113,10 +129,10 @@ class _MetsWriter:
     def _sections(self, name: str) -> Iterator[str]:
         for section, file, kind, status in self._plan.metadata:
             if section == name:
-                types = {"DC": {"MDTYPE": "DC"}, "PREMIS": {"MDTYPE": "PREMIS", "MDTYPEVERSION": "3.0"}}
-                typed = types.get(kind, {"MDTYPE": "OTHER", "OTHERMDTYPE": kind})
+                known = {"MDTYPE": kind, "MDTYPEVERSION": METADATA_TYPES.get(kind)}
+                typed = known if kind in METADATA_TYPES else {"MDTYPE": "OTHER", "OTHERMDTYPE": kind}
                 reference = tag("mdRef", {**self._location(file), **typed, **_fixity(file)})
-                yield tag(section, {"ID": file_id(file.path), "CREATED": file.created, "STATUS": status}, reference)
+                yield tag(section, {"ID": _section_id(file.path), "CREATED": file.created, "STATUS": status}, reference)
 
     def _location(self, file: PackageFile) -> Attributes:
         return {"LOCTYPE": "URL", "xlink:type": "simple", "xlink:href": quote(file.path[len(self._plan.folder) :])}
@@ -132,7 +148,7 @@ class _MetsWriter:
 
     def _file(self, file: PackageFile) -> str:
         description = self._plan.described.get(file.path)
-        attributes = {"ID": file_id(file.path), **_fixity(file), "DMDID": description and file_id(description)}
+        attributes = {"ID": file_id(file.path), **_fixity(file), "DMDID": description and _section_id(description)}
         return tag("file", attributes, tag("FLocat", self._location(file)))
 
     def _mets_pointers(self, identifier: str, group: FileGroup) -> list[str]:
@@ -142,8 +158,8 @@ class _MetsWriter:
     def _csip_map(self) -> Iterator[str]:
         current = [entry for entry in self._plan.metadata if entry.status == "CURRENT"]
         metadata = {
-            "DMDID": " ".join(file_id(entry.file.path) for entry in current if entry.section == "dmdSec"),
-            "ADMID": " ".join(file_id(entry.file.path) for entry in current if entry.section != "dmdSec"),
+            "DMDID": " ".join(_section_id(entry.file.path) for entry in current if entry.section == "dmdSec"),
+            "ADMID": " ".join(_section_id(entry.file.path) for entry in current if entry.section != "dmdSec"),
         }
         divisions = [tag("div", {"ID": self._id(), "LABEL": "Metadata", **metadata})]
         for identifier, group in self._groups:
@@ -169,6 +185,19 @@ class _MetsWriter:
     def _logical_map(self, structure: Structure) -> Iterator[str]:
         attributes = {"ID": self._id(), "TYPE": structure.type, "LABEL": structure.label}
         return block("structMap", attributes, self._division(structure.root))
+
+    def _link_maps(self) -> Iterator[str]:
+        for label in dict.fromkeys(LINK_LABELS[link.relation][0] for link in self._plan.links):
+            links = [self._link(link) for link in self._plan.links if LINK_LABELS[link.relation][0] == label]
+            is_single = label == "parent AIP" and len(links) == 1
+            top = links if is_single else block("div", {"ID": self._id(), "LABEL": label}, links)
+            yield from block("structMap", {"ID": self._id(), "TYPE": "logical", "LABEL": label}, top)
+
+    def _link(self, link: Link) -> str:
+        kind = "UUID" if link.target.startswith("urn:uuid:") else "identifier"
+        location = {"LOCTYPE": "OTHER", "OTHERLOCTYPE": kind, "xlink:type": "simple"}
+        pointer = tag("mptr", {"ID": self._id(), **location, "xlink:href": quote(link.target, safe=":/@")})
+        return tag("div", {"ID": self._id(), "TYPE": link.relation, "LABEL": LINK_LABELS[link.relation][1]}, pointer)
 
     def _division(self, division: Division) -> Iterator[str]:
         attributes, pointers = {"ID": self._id(), **division.attributes}, map(self._pointer, division.files)

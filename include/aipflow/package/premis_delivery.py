@@ -1,61 +1,76 @@
 """What PREMIS says of one delivery, wherever in a package it has been put."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from aipflow.model.delivery import DeliveredFile, Delivery, representation_path
+from aipflow.model.delivery import DeliveredFile, Delivery, Facts, is_representation, representation_path
 from aipflow.model.format import Examination, Format
 from aipflow.model.provenance import Event
 from aipflow.model.receipt import decode_path
+from aipflow.model.submission import SubmittedFile
 from aipflow.package import premis_objects
-from aipflow.package.premis_history import agent_element, event_element, rights_element
+from aipflow.package.premis_history import agent_element, event_element, premis_lines, rights_element
 
 
+@dataclass
 class DeliveryPremis:
-    def __init__(self, delivery: Delivery, entity: str, folder: str, place: Callable[[DeliveredFile], str]) -> None:
-        """`entity` identifies the package. The delivery lies under `folder`, and `place` gives each file's path."""
-        self._delivery, self._entity, self._folder, self._place = delivery, entity, folder, place
+    delivery: Delivery
+    entity: str  # identifies the package
+    folder: str = ""  # under which the delivery lies
+    path_of: Callable[[DeliveredFile], str] = lambda file: file.path
+    held: Mapping[str, SubmittedFile] = field(default_factory=dict)  # the files that a partial update may speak of
 
     @cached_property
     def _files(self) -> dict[str, DeliveredFile]:
-        return {file.path: file for file in self._delivery.files}
+        return {file.path: file for file in self.delivery.files}
 
-    def _name(self, path: str) -> tuple[str, str]:
+    def name(self, path: str) -> tuple[str, str]:
         if path in self._files:
-            return "filepath", self._place(self._files[path])
-        return "local", self._folder + path if path else self._entity
-
-    def entity(self, *identifiers: tuple[str, str]) -> str:
-        return premis_objects.entity_object([("local", self._entity), *identifiers], self._delivery.facts_of(""))
+            return "filepath", self.path_of(self._files[path])
+        if path in self.held:
+            return "filepath", self.held[path].path
+        return "local", self.folder + path if path else self.entity
 
     def representations(self) -> Iterator[str]:
-        for path in map(representation_path, self._delivery.representations):
-            yield premis_objects.representation_object(self._folder + path, self._delivery.facts_of(path), self._entity)
+        delivered = map(representation_path, self.delivery.representations)
+        for path in sorted({*delivered, *filter(is_representation, self.delivery.subjects)}):
+            yield premis_objects.representation_object(self.folder + path, self.delivery.facts_of(path), self.entity)
 
     def files(self, formats: Mapping[str, Format], examinations: Mapping[str, list[Examination]]) -> Iterator[str]:
         claims = defaultdict(list)
-        for claim in self._delivery.claims:
+        for claim in self.delivery.claims:
             claims[claim.received_path].append(claim)
-        top = decode_path(self._delivery.top_folder)
-        for file in self._delivery.files:
+        top = decode_path(self.delivery.top_folder)
+        for file in self.delivery.files:
             yield premis_objects.file_object(
-                self._place(file),
+                self.path_of(file),
                 file.received,
                 formats[file.received.path],
                 file.received.original.removeprefix(top),
-                self._delivery.facts_of(file.path),
+                self.delivery.facts_of(file.path),
                 examinations.get(file.received.path, ()),
                 claims.get(file.received.path, ()),
-                self._folder + representation_path(file.representation) if file.representation else self._entity,
+                self.folder + representation_path(file.representation) if file.representation else self.entity,
             )
+        for place, facts in self.delivery.facts.items():
+            is_technical = facts != Facts(facts.description)
+            if is_technical and place not in self._files and (old := self.held.get(place)):
+                yield premis_objects.file_object(
+                    old.path, old.received, old.format, old.received.original, facts, (), (), self.entity
+                )
 
-    def history(self, own_events: Sequence[Event]) -> tuple[Iterable[str], ...]:
-        """The events, the agents and the rights."""
-        events = [*self._delivery.events, *own_events]
-        agents = dict.fromkeys([*self._delivery.agents, *(link.agent for event in events for link in event.agents)])
-        return (
-            (event_element(event, self._name) for event in events),
+    def document(self, formats: Mapping[str, Format], own_events: Sequence[Event], *related: str) -> Iterator[str]:
+        """All in one, for a package that has no history before this. `related` are the entity's relationships."""
+        delivery = self.delivery
+        events = [*delivery.events, *own_events]
+        agents = dict.fromkeys([*delivery.agents, *(link.agent for event in events for link in event.agents)])
+        return premis_lines(
+            [premis_objects.entity_object([("local", self.entity)], delivery.facts_of(""), *related)],
+            self.representations(),
+            self.files(formats, {}),
+            (event_element(event, self.name) for event in events),
             map(agent_element, agents),
-            (rights_element(rights, self._name) for rights in self._delivery.rights),
+            (rights_element(rights, self.name) for rights in delivery.rights),
         )

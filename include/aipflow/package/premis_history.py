@@ -20,11 +20,11 @@ def premis_lines(*parts: Iterable[str]) -> Iterator[str]:
     )
 
 
-def event_element(event: Event, naming: Naming) -> str:
+def event_element(event: Event, naming: Naming, name: str = "") -> str:
     notes = (branch("eventOutcomeDetail", leaf("eventOutcomeDetailNote", note)) for note in event.notes)
     return branch(
         "event",
-        identifier("eventIdentifier", "local", f"ID{uuid.uuid4()}"),
+        identifier("eventIdentifier", "local", name or f"ID{uuid.uuid4()}"),
         leaf("eventType", event.type),
         leaf("eventDateTime", event.time),
         branch("eventDetailInformation", leaf("eventDetail", event.detail)),
@@ -80,7 +80,14 @@ def rights_element(rights: Rights, naming: Naming) -> str:
             {"otherRightsBasis": rights.other_basis},
             _period("otherRightsApplicableDates", rights.other_period) + leaf("otherRightsNote", rights.other_notes),
         ),
-        branch("rightsGranted", leaf("act", rights.act), _period("termOfGrant", rights.granted)),
+        branch(
+            "rightsGranted",
+            leaf("act", rights.act),
+            *(leaf("restriction", text) for text in rights.restrictions),
+            _period("termOfGrant", rights.granted),
+            _period("termOfRestriction", rights.restricted),
+            *(leaf("rightsGrantedNote", text) for text in rights.notes),
+        ),
         identifier("linkingObjectIdentifier", *naming(rights.path)),
     )
     return branch("rights", statement)

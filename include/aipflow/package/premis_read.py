@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from lxml import etree
+
 from aipflow.model.outcome import EventEntry
 from aipflow.package.namespaces import PREMIS
 from aipflow.xmlread import Element, local_name, records
+from aipflow.xmlwrite import XSI
 
 _P = f"{{{PREMIS}}}"
 
@@ -42,3 +45,16 @@ def read_file_fixity(path: Path) -> Iterator[tuple[str, str, str]]:
         digests = dict(zip(_texts(file, "messageDigestAlgorithm"), _texts(file, "messageDigest"), strict=False))
         if "filepath" in names:
             yield names["filepath"], _text(file, "size"), digests.get("SHA-256", "")
+
+
+def read_history(path: Path) -> dict[str, dict[tuple[str, str], str]]:
+    """The representations, events and agents as they are written, by element and identifier, to be carried on."""
+    parts: dict[str, dict[tuple[str, str], str]] = {"object": {}, "event": {}, "agent": {}}
+    for part in records(path, *(_P + name for name in (*parts, "rights"))):
+        name = local_name(part)
+        if name in parts and not part.get(f"{{{XSI}}}type", "").endswith("intellectualEntity"):
+            opening, _, rest = etree.tostring(part, encoding="unicode", with_tail=False).partition(">")
+            opening = opening.replace(f' xmlns="{PREMIS}"', "").replace(f' xmlns:xsi="{XSI}"', "")
+            key = _text(part, f"{name}IdentifierType"), _text(part, f"{name}IdentifierValue")
+            parts[name][key] = f"{opening}>{rest}"
+    return parts

@@ -1,15 +1,17 @@
 """The last gate: a finished AIP's records are read back from disk and set against its files."""
 
 import posixpath
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
 from aipflow.home import Home
 from aipflow.model.finding import Finding, blocking
+from aipflow.model.submission import Submission
 from aipflow.model.table import located_table
 from aipflow.package import layout
-from aipflow.package.folder import PackageFile
+from aipflow.package.folder import PackageFolder
 from aipflow.package.home_schemas import HomeSchemas
 from aipflow.package.manifest import read_manifest
 from aipflow.package.mets_read import read_mets
@@ -20,25 +22,35 @@ from aipflow.quality.gate import run_suites
 from aipflow.xmlread import schema_errors
 
 Entries = Iterable[tuple[str, str | None, str | None]]  # path, size and SHA-256
+DERIVED_METS = re.compile(r"representations/[^/]+/METS\.xml")
 
 
-def check_aip(
-    home: Home, folder: Path, files: Mapping[str, PackageFile], number: int, delivered: Collection[str]
-) -> list[Finding]:
-    """`delivered` are the paths that came with submission `number`; aipflow wrote the rest."""
-    submission = f"{layout.submission_folder(number)}/"
-    inside = {path for path in files if path.startswith(submission)}
-    our_mets = [path for path in sorted(inside) if posixpath.basename(path) == layout.METS and path not in delivered]
-    premis = layout.submission_premis(number)
+def check_aip(home: Home, package: PackageFolder, submission: Submission | None = None) -> list[Finding]:
+    """Only what this version wrote is read. `submission` is the one that it adds, if any."""
+    folder, files = package.root, package.files
+    in_derived = {path for path in files if path.startswith("representations/") and not DERIVED_METS.fullmatch(path)}
     manifest = ((entry["Name"], entry["Size"], entry["SHA256"]) for entry in read_manifest(folder / layout.MANIFEST))
     records: list[tuple[str, Entries, Collection[str]]] = [
-        (layout.METS, _mets_entries(folder, [layout.METS]), files.keys() - {layout.METS}),
+        (layout.METS, _mets_entries(folder, [layout.METS]), files.keys() - {layout.METS} - in_derived),
         (layout.MANIFEST, manifest, files.keys() - {layout.METS, layout.MANIFEST}),
-        (premis, read_file_fixity(folder / premis), delivered),
     ]
-    if our_mets:
-        top = submission + layout.METS
-        records.append((top, _mets_entries(folder, our_mets), inside - {top}))
+    our_mets, our_premis = [layout.METS], [layout.HISTORY]
+    for mets in sorted(filter(DERIVED_METS.fullmatch, package.on_disk)):
+        own = posixpath.dirname(mets)
+        records.append((mets, _mets_entries(folder, [mets]), {p for p in in_derived if p.startswith(f"{own}/")}))
+        our_mets.append(mets)
+        if (premis := f"{own}/{layout.HISTORY}") in package.on_disk:
+            records.append((premis, read_file_fixity(folder / premis), [f.path for f in package.under(f"{own}/data")]))
+            our_premis.append(premis)
+    if submission:
+        delivered, own = {file.path for file in submission.files}, layout.submission_folder(submission.number)
+        inside, top = {path for path in files if path.startswith(f"{own}/")}, f"{own}/{layout.METS}"
+        if arranged := sorted(path for path in inside - delivered if posixpath.basename(path) == layout.METS):
+            records.append((top, _mets_entries(folder, arranged), inside - {top}))
+            our_mets += arranged
+        if delivered:
+            our_premis.append(premis := layout.submission_premis(submission.number))
+            records.append((premis, read_file_fixity(folder / premis), delivered))
 
     held = {path: _fixity(file.size, file.sha256) for path, file in files.items()}
     rows = []
@@ -47,9 +59,9 @@ def check_aip(
         rows += [(path, record, recorded.get(path), held.get(path)) for path in recorded.keys() | set(expected)]
     findings = run_suites(home, [located_table("aip_records", ("path", "record", "recorded", "held"), rows)])
 
-    schemas = {path: mets_schema() for path in (layout.METS, *our_mets)}
+    schemas = {path: mets_schema() for path in our_mets}
     if name := (home_schemas := HomeSchemas(home)).name_for(PREMIS):
-        schemas |= dict.fromkeys((layout.HISTORY, premis), home_schemas.compiled(name))
+        schemas |= dict.fromkeys(our_premis, home_schemas.compiled(name))
     for path, schema in schemas.items():
         for line, message in schema_errors(folder / path, schema):
             findings.append(blocking("AIP-SCHEMA", f"{path}:{line}", f"aipflow wrote XML that is not valid: {message}"))

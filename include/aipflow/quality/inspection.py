@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aipflow import components
 from aipflow.delivery.readers import read_delivery
-from aipflow.delivery.reading import Reading
+from aipflow.delivery.reading import Reading, Updating
 from aipflow.delivery.tree import Tree
 from aipflow.home import Home
 from aipflow.model.delivery import Delivery
@@ -22,8 +22,8 @@ class Inspection:
     workbook: Path | None = None  # whose cells the findings name
 
 
-def inspect(home: Home, tree: Tree) -> Inspection:
-    reading = Reading(home)
+def inspect(home: Home, tree: Tree, updating: Updating | None = None) -> Inspection:
+    reading = Reading(home, updating or Updating())
     delivery = None
     try:
         delivery = read_delivery(tree, reading)

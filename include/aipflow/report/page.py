@@ -19,6 +19,7 @@ VERDICTS = {
     "stored": ("good", "The delivery is in the archive."),
     "stored, flagged": ("care", "The delivery's files are intact and in the archive, but it has errors."),
     "unchanged": ("good", "The archive holds this very delivery already."),
+    "checked": ("good", "The delivery would be stored, but it says that it is a test."),
     "refused": ("bad", "Nothing was stored. Please mend what blocks it, and send it again."),
     "failed": ("bad", "A fault at the archive stopped the ingest. The delivery is not to blame."),
 }

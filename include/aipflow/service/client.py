@@ -16,7 +16,7 @@ from aipflow.workflows.job import Job, Request
 from aipflow.workflows.steps import conclude
 
 POLL_SECONDS = 0.5
-DAG = "/api/v2/dags/ingest"
+DAGS = ("ingest", "submission_update")
 
 
 class Client:
@@ -40,12 +40,12 @@ class Client:
             health = self.call("GET", "/api/v2/monitor/health")
             if any(health[part]["status"] != "healthy" for part in ("metadatabase", "scheduler", "dag_processor")):
                 return False
-            dag = self.call("GET", DAG)
-            if dag["is_paused"]:
-                self.call("PATCH", DAG, {"is_paused": False})
+            dags = [self.call("GET", f"/api/v2/dags/{name}") for name in DAGS]
+            for dag in (dag for dag in dags if dag["is_paused"]):
+                self.call("PATCH", f"/api/v2/dags/{dag['dag_id']}", {"is_paused": False})
         except EnvironmentFault:
             return False
-        return not dag["is_stale"]
+        return not any(dag["is_stale"] for dag in dags)
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         try:
@@ -62,10 +62,12 @@ class Client:
         except httpx.HTTPError as fault:
             raise EnvironmentFault(f"The service at {self._url} does not answer: {fault}.") from fault
 
-    def ingest(self, requests: Sequence[Request], progress: Callable[[str], None]) -> list[Outcome]:
-        """One run of the `ingest` DAG for all of these. `progress` hears the name of the running task."""
-        if self.call("GET", DAG)["is_paused"]:
-            raise EnvironmentFault(f"The ingest DAG is paused. Unpause it at {self._url}/dags/ingest")
+    def deliver(self, requests: Sequence[Request], progress: Callable[[str], None]) -> list[Outcome]:
+        """One run of a DAG for all of these. `progress` hears the name of the running task."""
+        name = "submission_update" if any(request.update for request in requests) else "ingest"
+        dag = f"/api/v2/dags/{name}"
+        if self.call("GET", dag)["is_paused"]:
+            raise EnvironmentFault(f"The {name} DAG is paused. Unpause it at {self._url}/dags/{name}")
         jobs = [Job.open(self._home, request) for request in requests]
         run = f"submitted_{timestamp()}_{uuid.uuid4().hex[:8]}"
         trigger = {
@@ -74,9 +76,9 @@ class Client:
             "conf": {"jobs": [job.id for job in jobs]},
             "note": ", ".join(writable(request.path.name) for request in requests)[:1000],
         }
-        self.call("POST", f"{DAG}/dagRuns", trigger)
+        self.call("POST", f"{dag}/dagRuns", trigger)
         try:
-            self._follow(f"{DAG}/dagRuns/{run}", progress)
+            self._follow(f"{dag}/dagRuns/{run}", progress)
         except EnvironmentFault as fault:
             raise EnvironmentFault(f"{fault} The run {run} goes on when the service is started again.") from fault
         return [conclude(job) for job in jobs]

@@ -2,12 +2,13 @@
 
 import errno
 import os
-from collections.abc import Iterable
+import shutil
+from collections.abc import Collection
 from pathlib import Path
 
-from aipflow.disk import flush, flush_tree
-from aipflow.errors import EnvironmentFault
-from aipflow.storage.inventory import Inventory, User, Version
+from aipflow.disk import flush, flush_tree, remove_empty_folders
+from aipflow.errors import DamagedAip, EnvironmentFault
+from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, Version
 from aipflow.storage.objects import StoredObject
 from aipflow.storage.root import OBJECT_DECLARATION, StorageRoot, object_path
 
@@ -20,32 +21,37 @@ class Draft:
     """Its folder mirrors the storage root, so that one rename can add an object and the folders that lead to it."""
 
     def __init__(self, folder: Path, uri: str, version: int) -> None:
-        self._folder, self._uri = folder, uri
+        self._folder, self.uri = folder, uri
         self.version = version
         self.object_root = folder / object_path(uri)
         self._version_path = object_path(uri) / f"v{version}"
         self.content = folder / self._version_path / "content"
 
-    def seal(
-        self, previous: Inventory, files: Iterable[tuple[str, str, str]], created: str, message: str, user: User
-    ) -> list[str]:
-        """Write the inventories. `files` is the whole new state: logical path, SHA-256 and MD5.
+    def seal(self, previous: Inventory, version: Version, added: Collection[tuple[str, str, str]]) -> Inventory:
+        """Write the inventory. `added` has the logical path, SHA-256 and MD5 of each file that this version stores.
 
-        Gives the logical paths whose bytes this version stores: those that no earlier version has.
+        Any other file in the draft has bytes that an earlier version holds, and is removed.
         """
-        state: dict[str, list[str]] = {}
-        added = []
-        for path, sha256, md5 in files:
-            state.setdefault(sha256, []).append(path)
-            if sha256 not in previous.manifest:
-                added.append((path, sha256, md5))
-        written = previous.followed_by(Version(created, message, user, state), added).files()
-        for name, content in written.items():
+        inventory = previous.followed_by(version, added)
+        if lacking := version.state.keys() - inventory.manifest.keys():
+            raise DamagedAip(f"Storage does not have the bytes of {version.state[lacking.pop()][0]}.")
+        if self.version > 1:
+            kept = {f"{self.content}/{path}" for path, _, _ in added}
+            for folder, _, names in os.walk(self.content):
+                for path in {f"{folder}/{name}" for name in names} - kept:
+                    os.unlink(path)
+            remove_empty_folders(self.content)
+        for name, content in inventory.files().items():
             (self.content.parent / name).write_bytes(content)
         if self.version == 1:
-            for name, content in {**written, OBJECT_DECLARATION: b"ocfl_object_1.1\n"}.items():
-                (self.object_root / name).write_bytes(content)
-        return [path for path, _, _ in added]
+            self.publish()
+        return inventory
+
+    def publish(self) -> None:
+        """Make the draft's own folder a whole object, with this version as its newest."""
+        (self.object_root / OBJECT_DECLARATION).write_bytes(b"ocfl_object_1.1\n")
+        for name in (INVENTORY, SIDECAR):
+            shutil.copyfile(self.content.parent / name, self.object_root / name)
 
     def flush(self) -> None:
         flush_tree(self._folder)
@@ -53,14 +59,14 @@ class Draft:
     def commit(self, storage: StorageRoot) -> None:
         """Make a flushed draft its object's newest version."""
         # The rename is the commit. It fails where the folder exists, so the first to succeed adds all that was missing.
-        deepest = object_path(self._uri) if self.version == 1 else self._version_path
+        deepest = object_path(self.uri) if self.version == 1 else self._version_path
         levels = [*reversed(deepest.parents[:-1]), deepest] if self.version == 1 else [deepest]
         for level in levels:
             if _renamed(self._folder / level, storage.path / level):
                 flush((storage.path / level).parent)
-                StoredObject(storage.object_root(self._uri), storage.scratch)  # opening publishes the new inventory
+                StoredObject(storage.object_root(self.uri), storage.scratch)  # opening publishes the new inventory
                 return
-        raise VersionTaken(self._uri)
+        raise VersionTaken(self.uri)
 
 
 def _renamed(source: Path, target: Path) -> bool:

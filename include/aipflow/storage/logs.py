@@ -1,6 +1,7 @@
 """An object's `logs/` folder: checks that found nothing wrong, and so made no version."""
 
-from collections.abc import Iterable, Iterator
+import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,9 +18,13 @@ def write_log(object_root: Path, name: str, events: Iterable[Event], scratch: Pa
     flush(object_root)
 
 
-def read_logs(object_root: Path, pattern: str) -> Iterator[Event]:
-    decoder = msgspec.json.Decoder(Event)
-    for path in sorted((object_root / "logs").glob(f"{pattern}.jsonl")):
+def read_logs(object_root: Path, pattern: str = "*") -> dict[str, Event]:
+    """By an identifier that is the same at every reading."""
+    decoder, events = msgspec.json.Decoder(Event), {}
+    for path in (object_root / "logs").glob(f"{pattern}.jsonl"):
         # Logs have no checksums, and a broken one must not hide the AIP.
         with suppress(msgspec.DecodeError, UnicodeError):
-            yield from decoder.decode_lines(path.read_bytes())
+            for line, event in enumerate(decoder.decode_lines(path.read_bytes())):
+                name = uuid.uuid5(uuid.NAMESPACE_URL, f"{object_root.name}/{path.name}/{line}/{event.time}")
+                events[event.time, path.name, line] = f"ID{name}", event
+    return dict(events[key] for key in sorted(events))

@@ -43,25 +43,32 @@ class StoredObject:
         except FileNotFoundError:
             return False
 
-    def _content_path(self, digest: str, logical_path: str) -> Path:
+    def content_path(self, digest: str, logical_path: str) -> Path:
         """Of several files with these bytes, the one stored under this name, so that damage is told rightly."""
         paths = self.inventory.manifest[digest]
-        own = f"{paths[0].partition('/')[0]}/content/{logical_path}"
-        path = self.root / (own if own in self._shared.get(digest, ()) else paths[0])
+        path = self.root / (self._namesakes.get((digest, logical_path)) or paths[-1])
         if not path.is_file():
             raise DamagedAip(f"{logical_path} is missing from storage: there is no {path}.")
         return path
 
     @cached_property
-    def _shared(self) -> dict[str, set[str]]:
-        return {digest: set(paths) for digest, paths in self.inventory.manifest.items() if len(paths) > 1}
+    def _namesakes(self) -> dict[tuple[str, str], str]:
+        shared = ((digest, paths) for digest, paths in self.inventory.manifest.items() if len(paths) > 1)
+        return {(digest, path.split("/", 2)[2]): path for digest, paths in shared for path in paths}
+
+    def has(self, digest: str, size: int) -> bool:
+        """Whether these bytes are stored, as far as can be told without reading them."""
+        try:
+            return digest in self.inventory.manifest and self.size(digest, "") == size
+        except DamagedAip:
+            return False
 
     def size(self, digest: str, logical_path: str) -> int:
-        return self._content_path(digest, logical_path).stat().st_size
+        return self.content_path(digest, logical_path).stat().st_size
 
     def read(self, digest: str, logical_path: str, sink: Callable[[bytes], object] | None = None) -> Path:
         """Pass a file to `sink`, and raise at its end if it is not what was stored. Gives its place."""
-        path = self._content_path(digest, logical_path)
+        path = self.content_path(digest, logical_path)
         with open(path, "rb", buffering=0) as source:
             if digest_stream(source, ["sha256"], sink)[1]["sha256"] != digest:
                 raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum.")

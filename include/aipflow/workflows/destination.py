@@ -10,14 +10,18 @@ from aipflow.disk import flush, flush_tree
 from aipflow.errors import WrongCall
 
 
+def prepare_folder(folder: Path) -> None:
+    if any(path.is_file() for path in (folder, *folder.parents)):
+        raise WrongCall(f"{folder} is not a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+
+
 @contextmanager
 def appearing_whole(target: Path) -> Iterator[Path]:
     """Write to the path that this gives. It becomes `target` only if all goes well, and never replaces anything."""
     if os.path.lexists(target):
         raise WrongCall(f"{target} exists already, and is left as it is. Move it, or choose another destination.")
-    if any(folder.is_file() for folder in target.parents):
-        raise WrongCall(f"{target.parent} is not a folder.")
-    target.parent.mkdir(parents=True, exist_ok=True)
+    prepare_folder(target.parent)
     with tempfile.TemporaryDirectory(prefix=".aipflow-", dir=target.parent) as scratch:
         draft = Path(scratch, "result")
         yield draft

@@ -1,4 +1,4 @@
-"""The PREMIS events of an ingest. Each is made from what a step did, so none claims a check that did not run."""
+"""The PREMIS events that we record. Each is made from what a step did, so none claims a check that did not run."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -27,7 +27,7 @@ def notes(findings: Iterable[Finding]) -> tuple[str, ...]:
     return tuple(f"{f.level} {f.rule} at {f.location}: {f.message}" for f in findings if f.level is not Level.INFO)
 
 
-def claims_summary(delivery: Delivery) -> str:
+def _claims_summary(delivery: Delivery) -> str:
     algorithms = ", ".join(sorted({LABELS[claim.algorithm] for claim in delivery.claims}))
     files = len({claim.received_path for claim in delivery.claims})
     return f"the producer's checksums ({algorithms}) of {counted(files, 'file')}"
@@ -44,17 +44,21 @@ def receipt_events(receipt: Receipt, delivery: Delivery, findings: Sequence[Find
             detail = f'The delivered path could not be kept. Percent-encoded, it was "{file.received.renamed_from}".'
             yield own_event("filename change", detail, (ObjectLink(file.path),), receipt.received)
     if delivery.claims:
-        yield own_event("fixity check", f"Verified {claims_summary(delivery)} on receipt.", everything)
+        yield own_event("fixity check", f"Verified {_claims_summary(delivery)} on receipt.", everything)
     detail = f"Checked the delivery ({delivery.kind}) at the quality gate."
     outcome = "failure" if has_errors(findings) else "success"
     yield Event("SIP validation", timestamp(), detail, outcome, notes(findings), BY_AIPFLOW)
 
 
-def ingestion_events(identifier: str, delivery: Delivery, user: str, organisation: str) -> Iterator[Event]:
-    yield own_event("identifier assignment", f"Assigned {identifier}.")
+def deed(
+    kind: str, detail: str, user: str, organisation: str, objects: Sequence[ObjectLink] = (ObjectLink(""),)
+) -> Event:
+    """An event that a person set off."""
     agents = [*BY_AIPFLOW, AgentLink(Agent(f"user:{user}", user, "person"), "implementer")]
     if organisation:
         agents.append(AgentLink(Agent(f"organisation:{organisation}", organisation, "organisation"), "authorizer"))
-    source = f" from {delivery.producer}" if delivery.producer else ""
-    detail = f'Made the delivery "{delivery.name}"{source} into an AIP.'
-    yield Event("ingestion", timestamp(), detail, "success", (), tuple(agents), whole(delivery))
+    return Event(kind, timestamp(), detail, "success", (), tuple(agents), tuple(objects))
+
+
+def named(delivery: Delivery) -> str:
+    return f'the delivery "{delivery.name}"' + (f" from {delivery.producer}" if delivery.producer else "")

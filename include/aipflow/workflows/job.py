@@ -1,6 +1,5 @@
 """One delivery on its way in: a folder that the steps share, and a report when it has ended."""
 
-import getpass
 import os
 import re
 import shutil
@@ -12,6 +11,7 @@ import msgspec
 from msgspec import Struct
 from msgspec.structs import replace
 
+from aipflow.delivery.names import is_folder_name
 from aipflow.disk import write_atomically
 from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.home import Home
@@ -20,6 +20,7 @@ from aipflow.model.outcome import Outcome, Status
 from aipflow.model.receipt import decode_path, encode_path
 from aipflow.model.text import writable
 from aipflow.report.files import report_paths, write_report
+from aipflow.workflows.account import account
 
 Record = TypeVar("Record")
 
@@ -28,6 +29,10 @@ class Request(Struct, frozen=True):
     encoded_path: str
     strict: bool
     user: str
+    update: bool = False
+    target: str = ""  # the AIP to update; without it, the delivery's own identifier must tell
+    partial: bool = False
+    representation: str = ""
 
     @property
     def path(self) -> Path:
@@ -44,11 +49,11 @@ def request_for(path: Path | str, *, strict: bool = False, user: str | None = No
     return Request(encode_path(os.path.abspath(path)), strict, writable(user or account()))
 
 
-def account() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return f"uid-{os.getuid()}"
+def as_update(request: Request, target: str | None, *, partial: bool, representation: str | None) -> Request:
+    if representation and not is_folder_name(representation):
+        raise WrongCall(f'"{writable(representation)}" cannot be the name of a representation\'s folder.')
+    target = writable(target or "").strip()
+    return replace(request, update=True, target=target, partial=partial, representation=representation or "")
 
 
 class Job:
@@ -73,7 +78,7 @@ class Job:
 
     def reopen(self) -> None:
         """Give a job that ended without an AIP a fresh start."""
-        if (outcome := self.outcome) and outcome.status in (Status.REFUSED, Status.FAILED):
+        if (outcome := self.outcome) and outcome.status.is_setback:
             self.discard()
             self.folder.mkdir()
             self.save("request", msgspec.json.decode(self.report.read_bytes(), type=_Report).request)

@@ -13,7 +13,7 @@ from aipflow import components
 from aipflow.delivery.drf import NAME, STRUCTURE_MAPS, VERSION
 from aipflow.delivery.drf_template import write_workbook
 from aipflow.delivery.metadata_file import MetadataFiles
-from aipflow.delivery.names import is_system_file, storable
+from aipflow.delivery.names import is_folder_name, is_system_file
 from aipflow.delivery.reading import Reading
 from aipflow.delivery.receive import receive
 from aipflow.delivery.tree import Tree
@@ -32,11 +32,10 @@ from aipflow.package.bagging import write_tag_files
 from aipflow.package.folder import PackageFolder
 from aipflow.package.mets_write import Metadata
 from aipflow.package.premis_delivery import DeliveryPremis
-from aipflow.package.premis_history import premis_lines
 from aipflow.quality.inspection import inspect
+from aipflow.workflows.account import account
 from aipflow.workflows.destination import appearing_whole
 from aipflow.workflows.events import own_event
-from aipflow.workflows.job import account
 
 DEFAULT_REPRESENTATION = "preservation_master"
 
@@ -99,7 +98,7 @@ def _check_order(order: SipOrder, destination: Path) -> None:
     if destination.resolve().is_relative_to(order.folder.resolve()):
         raise WrongCall(f"{destination} is inside {order.folder}, which is never changed. Choose another destination.")
     for name in filter(None, (order.name, order.representation)):
-        if "/" in name or not name.strip(". ") or storable(name) != name:
+        if not is_folder_name(name):
             raise WrongCall(f'"{writable(name)}" cannot be the name of a folder.')
 
 
@@ -180,8 +179,8 @@ def _write_eark(home: Home, delivery: Delivery, bag: Path, target: Path, name: s
     package = PackageFolder(target, timestamp())
     for file in delivery.files:
         move_in(package, bag, file.received, file.path, formats[file.received.path])
-    premis = DeliveryPremis(delivery, name, "", lambda file: file.path)
-    history = premis.history([own_event("SIP creation", "Built this SIP from a folder.")])
-    lines = premis_lines([premis.entity()], premis.representations(), premis.files(formats, {}), *history)
+    lines = DeliveryPremis(delivery, name).document(
+        formats, [own_event("SIP creation", "Built this SIP from a folder.")]
+    )
     provenance = Metadata("digiprovMD", package.write_xml(layout.HISTORY, lines), "PREMIS")
     arrange(package, "", delivery, identifier=name, submitter=account(), metadata=[provenance])

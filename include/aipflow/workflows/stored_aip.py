@@ -1,24 +1,19 @@
 """One version of a stored AIP, read from storage alone."""
 
-from functools import cached_property
-from pathlib import Path
-
-import msgspec
+from collections.abc import Callable, Iterator
 
 from aipflow.errors import UnknownAip
-from aipflow.model.description import Statement, title_of
 from aipflow.model.finding import has_errors
-from aipflow.model.outcome import AipDetails, EventEntry, FileEntry, VersionEntry
-from aipflow.model.submission import Submission
+from aipflow.model.outcome import AipDetails, EventEntry, FileEntry, LinkEntry, SubmissionEntry, VersionEntry
 from aipflow.package import layout
-from aipflow.package.dublin_core import read_description
 from aipflow.package.identifiers import identifier_of
 from aipflow.package.premis_read import read_events
+from aipflow.package.reader import AipReader
 from aipflow.storage.logs import read_logs
 from aipflow.storage.objects import StoredObject
 
 
-class StoredAip:
+class StoredAip(AipReader):
     def __init__(self, stored: StoredObject, version: int | None = None) -> None:
         self.object = stored
         self.uri = stored.inventory.id
@@ -27,52 +22,68 @@ class StoredAip:
         self.version = newest if version is None else version
         if not 1 <= self.version <= newest:
             raise UnknownAip(f"{self.id} has no version {version}. Its newest is {newest}.")
-        self.state = stored.inventory.state(self.version)
+        state = stored.inventory.state(self.version)
+        super().__init__(state, lambda path: stored.read(state[path], path))
 
-    def verified(self, path: str) -> Path:
-        """Where a file of the AIP lies, once its checksum is known to hold."""
-        return self.object.read(self.state[path], path)
+    @property
+    def created(self) -> str:
+        """When this version was made."""
+        return self.object.inventory.versions[f"v{self.version}"].created
 
-    @cached_property
-    def submissions(self) -> list[Submission]:
-        records = sorted(path for path in self.state if layout.SUBMISSION_RECORD.fullmatch(path))
-        return [msgspec.json.decode(self.verified(path).read_bytes(), type=Submission) for path in records]
+    @property
+    def mets_digest(self) -> str:
+        """Tells this version from every other, as the root METS has the checksums of all the rest."""
+        return self.state[layout.METS]
 
-    @cached_property
-    def description(self) -> list[Statement]:
-        return read_description(self.verified(layout.DESCRIPTION))
+    def at(self, version: int) -> "StoredAip":
+        return self if version == self.version else StoredAip(self.object, version)
 
     def events(self) -> list[EventEntry]:
-        """Those in PREMIS, then the checks that were logged for this version."""
+        """Those in PREMIS, then the checks that were logged for this version, and which join the next."""
         logged = (
             EventEntry(e.type, e.time, e.outcome, e.detail, [link.agent.identifier for link in e.agents], [self.id])
-            for e in read_logs(self.object.root, f"v{self.version}-*")
+            for e in read_logs(self.object.root, f"v{self.version}-*").values()
         )
-        return [*read_events(self.verified(layout.HISTORY)), *logged]
+        return [*read_events(self.locate(layout.HISTORY)), *logged]
 
-    def details(self, *, with_events: bool = True) -> AipDetails:
-        submission = self.submissions[-1]
+    def details(self, resolve: Callable[[str], str | None] = lambda _: None, *, with_events: bool = True) -> AipDetails:
+        """`resolve` gives the ID of the AIP that a link's target names, if that is held."""
+        findings = [found for submission in self.in_force for found in submission.findings]
         versions = self.object.inventory.versions
+        relatives = ((link, resolve(link.target)) for link in self.record.links)
         return AipDetails(
             id=self.id,
             uri=self.uri,
-            title=title_of(self.description),
+            title=self.title,
             version=self.version,
-            kind=submission.kind.value,
-            flagged=has_errors(submission.findings),
+            kind=self.in_force[0].kind.value,
+            flagged=has_errors(findings),
             location=str(self.object.root),
             description=self.description,
-            administration=submission.administration,
+            administration=self.content.administration,
             versions=sorted(
                 (VersionEntry(int(name[1:]), v.created, v.message, v.user.name) for name, v in versions.items()),
                 key=lambda entry: entry.version,
             ),
             events=self.events() if with_events else [],
-            files=[
-                FileEntry(
-                    f.path, f.received.size, f.received.sha256, f.format.puid or None, f.format.name, f.role.value
-                )
-                for f in submission.files
+            files=list(self._file_entries()),
+            findings=findings,
+            submissions=[
+                SubmissionEntry(n, one.name, one.kind.value, one.received, one.partial, n in self.record.in_force)
+                for n, one in self.submissions.items()
             ],
-            findings=submission.findings,
+            corrected=self.record.corrected,
+            rights=[rights for stated in self.content.rights.values() for rights in stated],
+            links=[
+                LinkEntry(to.relation.value, held or identifier_of(to.target), bool(held)) for to, held in relatives
+            ],
         )
+
+    def _file_entries(self) -> Iterator[FileEntry]:
+        for f in self.content.files.values():
+            yield FileEntry(
+                f.path, f.received.size, f.received.sha256, f.format.puid or None, f.format.name, f.role.value
+            )
+        for m in self.conversions:
+            stale = self.content.is_stale(m)
+            yield FileEntry(m.path, m.size, m.sha256, m.format.puid or None, m.format.name, "migrated", m.source, stale)

@@ -1,4 +1,4 @@
-"""Ingest, in five steps. Each reads the records of those before it from the job's folder, and leaves its own."""
+"""Ingest and update, in five steps. Each reads the records of those before it in the job's folder, and adds one."""
 
 import logging
 from collections.abc import Callable

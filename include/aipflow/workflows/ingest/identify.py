@@ -2,8 +2,12 @@
 
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.job import Job
-from aipflow.workflows.survey import survey_formats
+from aipflow.workflows.survey import Survey, survey_formats
 
 
 def identify(job: Job) -> None:
-    job.save("identify", survey_formats(job.home, job.received, job.load("check", Checked).delivery))
+    checked = job.load("check", Checked)
+    if checked.route.arrival:  # its own records have its files' formats
+        job.save("identify", Survey({}, {}, [], []))
+    else:
+        job.save("identify", survey_formats(job.home, job.received, checked.delivery))

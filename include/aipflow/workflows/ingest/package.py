@@ -1,33 +1,35 @@
-"""Step 4: build the AIP beside the storage, and check it."""
+"""Step 4: build the AIP, or its next version, beside the storage, and check it."""
 
-import socket
-from collections.abc import Mapping
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from urllib.parse import quote
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from aipflow import components
 from aipflow.errors import BadSettings
 from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import BUILT_IN_NAMESPACES
 from aipflow.model.finding import Finding, gravest_first
-from aipflow.model.outcome import Status
-from aipflow.model.provenance import Event
-from aipflow.model.text import timestamp
-from aipflow.package import layout, namespaces
-from aipflow.package.aip import Accession, build_aip, path_in_aip
-from aipflow.package.folder import PackageFile, PackageFolder
+from aipflow.model.provenance import ObjectLink
+from aipflow.model.record import Link, Relation
+from aipflow.package import namespaces
+from aipflow.package.accession import Accession, add_submission, path_in_aip
 from aipflow.package.home_schemas import HomeSchemas
 from aipflow.package.identifiers import WELL_FORMED, uri_of
-from aipflow.quality.finished_aip import check_aip
+from aipflow.package.revision import Revision
 from aipflow.quality.metadata_schemas import metadata_namespaces
-from aipflow.storage.draft import Draft
-from aipflow.storage.inventory import User, empty_inventory
 from aipflow.storage.root import StorageRoot
-from aipflow.workflows.events import ingestion_events, own_event
+from aipflow.workflows import family
+from aipflow.workflows.change import Change, Sealed, UnsoundAip
+from aipflow.workflows.events import deed, named, own_event, whole
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.ingest.arrival import arriving_aip, take_in
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.ingest.receive import Received
+from aipflow.workflows.ingest.repeats import end_refused
+from aipflow.workflows.ingest.update import add_update, objections
 from aipflow.workflows.job import Job
 from aipflow.workflows.survey import Survey
 
@@ -35,41 +37,73 @@ MINTING_TRIES = 1_000_000
 
 
 class Packaged(Struct, frozen=True):
-    identifier: str
-    files: list[PackageFile]
+    sealed: Sealed
+    submission: int | None
     findings: list[Finding]
-    events: list[Event]  # for the object's log
 
 
 def package(job: Job) -> None:
-    checked, identified = job.load("check", Checked), job.load("identify", Survey)
-    delivery, user, organisation = checked.delivery, job.request.user, job.home.settings.archive.organisation
-    identifier = _identifier(job)
-    findings = gravest_first([*checked.findings, *identified.findings])
-    events = [*checked.events, *identified.events, *ingestion_events(identifier, delivery, user, organisation)]
-    receipt = job.load("receive", Received).receipt
-    accession = Accession(
-        receipt, job.received, delivery, identified.formats, identified.examinations, findings, events, user
-    )
+    checked, holdings = job.load("check", Checked), Holdings(job.home)
+    if checked.route.target or checked.route.arrival:
+        shutil.rmtree(job.draft, ignore_errors=True)  # such a draft has only links to our copy of the delivery
+    try:
+        build = _arrival if checked.route.arrival else _submission
+        job.save("package", build(job, holdings, checked))
+    except UnsoundAip as fault:
+        end_refused(job, checked.delivery, [*fault.findings, *checked.findings])
 
-    draft = Draft(job.draft, uri_of(identifier), 1)
-    folder = PackageFolder(draft.content, timestamp())
-    build_aip(folder, identifier, accession, organisation, _schemas(job, delivery, draft.content))
-    delivered = {path_in_aip(file, 1) for file in delivery.files}
-    if faults := check_aip(job.home, draft.content, folder.files, 1, delivered):
-        findings = gravest_first([*faults, *findings])
-        if any(fault.blocks for fault in faults):
-            job.finish(Status.REFUSED, findings, kind=delivery.kind.value)
-            return
-    draft.seal(
-        empty_inventory(uri_of(identifier)),
-        ((file.path, file.sha256, file.md5) for file in folder.files.values()),
-        folder.now,
-        f'Ingest of "{delivery.name}"',
-        User(user, f"acct:{quote(user, safe='')}@{quote(socket.gethostname())}"),
+
+def _submission(job: Job, holdings: Holdings, checked: Checked) -> Packaged:
+    delivery, route, user, identified = checked.delivery, checked.route, job.request.user, job.load("identify", Survey)
+    base = holdings.aip(route.target) if route.target else None
+    if base and (faults := list(objections(base, delivery, partial=route.partial))):  # it may have changed since
+        raise UnsoundAip(faults)
+    change = Change(holdings, job.draft, base.id if base else _identifier(job), base)
+    revision, schemas = change.revision, _schemas(job, delivery, change.draft.content)
+    accession = Accession(
+        job.load("receive", Received).receipt,
+        job.received,
+        delivery,
+        identified.formats,
+        identified.examinations,
+        gravest_first([*checked.findings, *identified.findings]),
+        [*checked.events, *identified.events],
+        user,
+        route.partial,
     )
-    gate = own_event("AIP validation", f"METS, PREMIS and {layout.MANIFEST} agree with the files, and METS is valid.")
-    job.save("package", Packaged(identifier, list(folder.files.values()), findings, [gate]))
+    if base:
+        submission = add_update(job.home, revision, accession)
+        message = f'{"Partial" if route.partial else "Full"} update by "{delivery.name}"'
+    else:
+        organisation = job.home.settings.archive.organisation
+        assigned = own_event("identifier assignment", f"Assigned {revision.id}.")
+        ingested = deed("ingestion", f"Made {named(delivery)} into an AIP.", user, organisation, whole(delivery))
+        submission = add_submission(revision, replace(accession, events=[*accession.events, assigned, ingested]))
+        revision.description = delivery.description
+        revision.amend(described_by=submission.number)
+        message = f'Ingest of "{delivery.name}"'
+    _add_links(holdings, revision, delivery.links)
+    sealed = change.seal(message, user, submission, schemas)
+    return Packaged(sealed, submission.number, gravest_first([*sealed.findings, *submission.findings]))
+
+
+def _add_links(holdings: Holdings, revision: Revision, stated: Sequence[Link]) -> None:
+    new = [family.link_to(holdings, link.relation, link.target) for link in stated]
+    replaced = {Relation.PARENT} & {link.relation for link in new}
+    kept = [link for link in revision.record.links if link.relation not in replaced]
+    revision.amend(links=list(dict.fromkeys([*kept, *new])))
+
+
+def _arrival(job: Job, holdings: Holdings, checked: Checked) -> Packaged:
+    delivery, user = checked.delivery, job.request.user
+    ours = arriving_aip(delivery, lambda file: job.received / file.path)
+    change = Change(holdings, job.draft, checked.route.arrival, start=ours)
+    take_in(change.revision, delivery, job.received)
+    detail = f"Took in this AIP from another home, as {named(delivery)}. Its versions are numbered afresh."
+    for event in (*checked.events, deed("ingestion", detail, user, job.home.settings.archive.organisation)):
+        change.revision.add_event(structs.replace(event, objects=(ObjectLink(""),)))
+    sealed = change.seal(f'Arrival of "{delivery.name}" from another home', user)
+    return Packaged(sealed, None, gravest_first([*sealed.findings, *checked.findings]))
 
 
 def _identifier(job: Job) -> str:

@@ -6,9 +6,11 @@ from pathlib import Path
 from msgspec import Struct
 
 from aipflow.delivery.receive import receive as copy_and_hash
+from aipflow.errors import UnknownAip
 from aipflow.home import Home
 from aipflow.model.finding import Finding, Refusal
 from aipflow.model.receipt import Receipt
+from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.job import Job
 
 
@@ -20,6 +22,11 @@ class Received(Struct, frozen=True):
 def receive(job: Job) -> None:
     source = job.request.path
     _refuse_own_home(job.home, source)
+    if job.request.target:
+        try:
+            Holdings(job.home).aip(job.request.target)
+        except UnknownAip as fault:
+            raise Refusal("UPDATE-UNKNOWN", job.request.target, str(fault)) from fault
     shutil.rmtree(job.received, ignore_errors=True)  # what an earlier try left
     job.received.mkdir()
     job.save("receive", Received(*copy_and_hash(source, job.received, job.home.settings.limits)))

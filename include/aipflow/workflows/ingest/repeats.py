@@ -1,52 +1,83 @@
 """Knowing a delivery that has been here before."""
 
-from typing import TYPE_CHECKING
-
-from aipflow.errors import DamagedAip, UnknownAip
-from aipflow.model.delivery import Delivery, Kind
+from aipflow.errors import DamagedAip
+from aipflow.model.delivery import UPDATE_STATUSES, Delivery, Kind
 from aipflow.model.description import title_of
-from aipflow.model.finding import Finding, blocking, has_errors
+from aipflow.model.finding import Finding, Refusal, has_errors
 from aipflow.model.outcome import Status
+from aipflow.package import layout
+from aipflow.package.identifiers import identifier_of, uri_of
+from aipflow.workflows.family import join_family
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.job import Job
 from aipflow.workflows.stored_aip import StoredAip
 
-if TYPE_CHECKING:
-    from aipflow.catalogue.index import Catalogue
+
+def namesakes(holdings: Holdings, delivery: Delivery) -> list[str]:
+    """The AIPs that the delivery's own identifier names."""
+    own = identifier_of(delivery.identifier)
+    if own and delivery.status in UPDATE_STATUSES and holdings.storage.holds(uri_of(own)):
+        return [own]
+    family = [kind for kind in Kind if kind.is_eark == delivery.kind.is_eark]
+    return holdings.catalogue().with_identifier(delivery.identifier, family)
 
 
-def end_if_held(
-    job: Job, holdings: Holdings, catalogue: "Catalogue", delivery: Delivery, findings: list[Finding]
-) -> bool:
-    """End the job if this very delivery is held, or another under its identifier."""
-    for identifier in catalogue.with_fingerprint(delivery.fingerprint):
-        try:
-            # A producer may delete their copy on hearing "unchanged", so the catalogue's word is not enough.
-            aip = holdings.aip(identifier)
-        except UnknownAip:
-            raise DamagedAip(f"This delivery was stored as {identifier}, which is missing from storage.") from None
-        end_with(job, Status.UNCHANGED, aip, delivery, findings)
-        return True
-    family = [kind.value for kind in Kind if kind.is_eark == delivery.kind.is_eark]
-    for identifier in catalogue.with_identifier(delivery.identifier, family) if delivery.identifier else ():
+def holder_of(holdings: Holdings, delivery: Delivery) -> StoredAip | None:
+    """The AIP that has this very delivery as a submission."""
+    for identifier in holdings.catalogue().with_fingerprint(delivery.fingerprint):
+        # A producer may delete their copy on hearing "unchanged", so the catalogue's word is not enough.
+        if not holdings.storage.holds(uri_of(identifier)):
+            raise DamagedAip(f"This delivery was stored as {identifier}, which is missing from storage.")
+        return holdings.aip(identifier)
+    return None
+
+
+def already_held(holdings: Holdings, delivery: Delivery, arrival: str) -> StoredAip | None:
+    """For a delivery that would become a new AIP. Refuses it if its identifier is held with other content."""
+    if arrival:
+        return _already_arrived(holdings, delivery, arrival)
+    if aip := holder_of(holdings, delivery):
+        return aip
+    for identifier in namesakes(holdings, delivery):
         message = (
             f'"{delivery.identifier}" is held already, as {identifier}, with other content. To change that AIP, run '
             f"`aipflow update {identifier} PATH`. If this is something else, give it an identifier of its own."
         )
-        findings = [*findings, blocking("DELIVERY-IDENTIFIER-TAKEN", delivery.name, message)]
-        job.finish(Status.REFUSED, findings, kind=delivery.kind.value, title=title_of(delivery.description))
-        return True
-    return False
+        raise Refusal("DELIVERY-IDENTIFIER-TAKEN", delivery.name, message)
+    return None
+
+
+def _already_arrived(holdings: Holdings, delivery: Delivery, identifier: str) -> StoredAip | None:
+    if purge := holdings.purge_of(identifier):
+        message = f"{identifier} was purged from this archive at {purge.time}, and does not come back: {purge.reason}"
+        raise Refusal("DELIVERY-PURGED", delivery.name, message)
+    if not holdings.storage.holds(uri_of(identifier)):
+        return None
+    aip = holdings.aip(identifier)
+    mets = next(file.received.sha256 for file in delivery.files if file.path == layout.METS)
+    # A purge rewrites METS, so an export from before it is no longer found here; but an arrival still would be.
+    if mets in aip.object.inventory.manifest or (mets in aip.record.arrivals and not aip.record.purged):
+        return aip
+    message = (
+        f"{identifier} is held already, and this is none of its versions. To add what is new, export its submissions "
+        f"with `--as original`, and run `aipflow update {identifier} PATH`."
+    )
+    raise Refusal("DELIVERY-IDENTIFIER-TAKEN", delivery.name, message)
+
+
+def end_refused(job: Job, delivery: Delivery, findings: list[Finding]) -> None:
+    job.finish(Status.REFUSED, findings, kind=delivery.kind.value, title=title_of(delivery.description) or None)
 
 
 def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findings: list[Finding]) -> None:
+    """No lock may be held. Links are seen to for a repeat as well, as the first time may have been cut off."""
     job.finish(
         status,
-        findings,
+        [*findings, *join_family(Holdings(job.home), aip, job.request.user)],
         id=aip.id,
         version=aip.version,
         kind=delivery.kind.value,
-        title=title_of(aip.description),
+        title=aip.title,
         flagged=has_errors(findings),
         location=str(aip.object.root),
     )

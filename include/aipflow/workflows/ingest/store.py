@@ -1,57 +1,66 @@
-"""Step 5: read the AIP back from disk, commit it, and index it."""
+"""Step 5: read the new version back from disk, commit it, and index it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 
-from aipflow.digests import digest_file, map_files
-from aipflow.errors import EnvironmentFault
-from aipflow.model.delivery import Delivery
+from aipflow.model.finding import Refusal
 from aipflow.model.outcome import Status
-from aipflow.model.provenance import Event
-from aipflow.model.text import counted
-from aipflow.package.aip import path_in_aip
-from aipflow.package.folder import PackageFile
-from aipflow.package.identifiers import uri_of
-from aipflow.storage.draft import Draft
-from aipflow.storage.logs import write_log
-from aipflow.workflows.events import claims_summary, own_event
+from aipflow.package.accession import path_in_aip
+from aipflow.workflows.change import Claims, commit, is_committed
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.check import Checked
-from aipflow.workflows.ingest.package import Packaged
-from aipflow.workflows.ingest.repeats import end_if_held, end_with
+from aipflow.workflows.ingest.package import Packaged, package
+from aipflow.workflows.ingest.repeats import already_held, end_refused, end_with
+from aipflow.workflows.ingest.update import is_repeat
 from aipflow.workflows.job import Job
+from aipflow.workflows.stored_aip import StoredAip
 
 
 def store(job: Job) -> None:
-    packaged, delivery = job.load("package", Packaged), job.load("check", Checked).delivery
-    holdings, uri = Holdings(job.home), uri_of(packaged.identifier)
-    if not holdings.storage.holds(uri):  # or else an earlier try got as far as the commit
-        draft = Draft(job.draft, uri, 1)
-        draft.flush()
-        fixity = _read_back(draft, packaged.files, delivery)
-        write_log(draft.object_root, "v1-commit", [*packaged.events, fixity], job.folder)
-        with holdings.exclusively() as catalogue:
-            # Asked again, as a twin of this delivery may have been stored since the quality gate.
-            if end_if_held(job, holdings, catalogue, delivery, packaged.findings):
-                return
-            holdings.mark(packaged.identifier)
-            draft.commit(holdings.storage)
-    holdings.catalogue()
-    end_with(job, Status.STORED, holdings.aip(packaged.identifier, 1), delivery, packaged.findings)
+    checked, holdings = job.load("check", Checked), Holdings(job.home)
+    try:
+        twin = (_commit_update if checked.route.target else _commit_first)(job, holdings, checked)
+    except Refusal as refusal:
+        end_refused(job, checked.delivery, [*checked.findings, refusal.finding])
+    if not job.outcome:
+        holdings.catalogue()
+        packaged = job.load("package", Packaged)
+        aip = twin or holdings.aip(packaged.sealed.id, packaged.sealed.version)
+        end_with(job, Status.UNCHANGED if twin else Status.STORED, aip, checked.delivery, packaged.findings)
 
 
-def _read_back(draft: Draft, files: Sequence[PackageFile], delivery: Delivery) -> Event:
-    """Verify the bytes on the storage's disk: by the producer's checksums where there are any, or else by ours."""
-    paths = {file.received.path: path_in_aip(file, 1) for file in delivery.files}
-    claimed: dict[str, dict[str, str]] = defaultdict(dict)
-    for claim in delivery.claims:
-        claimed[paths[claim.received_path]][claim.algorithm] = claim.digest
+def _commit_first(job: Job, holdings: Holdings, checked: Checked) -> StoredAip | None:
+    """Gives the AIP of any twin of this delivery that has been stored since the quality gate."""
+    packaged, twins = job.load("package", Packaged), []
 
-    def verify(file: PackageFile) -> None:
-        expected = claimed.get(file.path) or {"sha256": file.sha256}
-        if digest_file(f"{draft.content}/{file.path}", expected, from_disk=True) != (file.size, expected):
-            raise EnvironmentFault(f"Our copy of {file.path} did not read back as it was written. Check the disk.")
+    def has_twin() -> bool:
+        twins.append(already_held(holdings, checked.delivery, checked.route.arrival))
+        return twins[0] is not None
 
-    verified = sum(1 for _ in map_files(verify, files, lambda file: file.size))
-    against = f"{claims_summary(delivery)}, and our SHA-256 of the others" if claimed else "their SHA-256"
-    return own_event("fixity check", f"Read {counted(verified, 'file')} back from storage, and verified {against}.")
+    if not is_committed(holdings, packaged.sealed):
+        commit(holdings, job.draft, packaged.sealed, _claims(checked, packaged), has_twin)
+    return next(iter(twins), None)
+
+
+def _commit_update(job: Job, holdings: Holdings, checked: Checked) -> StoredAip | None:
+    with holdings.changing(checked.route.target):
+        packaged = job.load("package", Packaged)
+        if is_committed(holdings, packaged.sealed):
+            return None
+        newest = holdings.aip(checked.route.target)
+        if newest.mets_digest != packaged.sealed.base_digest:  # another writer came first, so this one follows it
+            if is_repeat(newest, checked.delivery, partial=checked.route.partial):
+                return newest
+            package(job)
+            packaged = job.load("package", Packaged)
+        if not job.outcome:
+            commit(holdings, job.draft, packaged.sealed, _claims(checked, packaged))
+    return None
+
+
+def _claims(checked: Checked, packaged: Packaged) -> Claims:
+    claims: dict[str, dict[str, str]] = defaultdict(dict)
+    if packaged.submission:
+        paths = {file.received.path: path_in_aip(file, packaged.submission) for file in checked.delivery.files}
+        for claim in checked.delivery.claims:
+            claims[paths[claim.received_path]][claim.algorithm] = claim.digest
+    return claims

@@ -37,3 +37,9 @@ def upgrade() -> None:
         Column("size", BigInteger, nullable=False),
     )
     op.create_index("ix_files_puid_aip", "files", ["puid", "aip"])
+    op.create_table(
+        "links",
+        Column("aip", Integer, nullable=False, index=True),
+        Column("relation", Text, nullable=False),
+        Column("target", Text, nullable=False, index=True),
+    )

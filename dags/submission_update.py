@@ -1,0 +1,37 @@
+"""### Submission update
+
+Adds a delivery to an AIP as its next submission, in a new version. It gets every check that a first delivery gets.
+
+A full update supersedes the earlier submissions, and a partial one is laid over them. Earlier versions never change.
+"""
+
+from datetime import timedelta
+
+from airflow.sdk import DAG
+
+from aipflow_provider.assets import HOLDINGS
+from aipflow_provider.forms import UPDATE_PARAMS
+from aipflow_provider.operators import (
+    BuildAipOperator,
+    IdentifyFormatsOperator,
+    QualityGateOperator,
+    ReceiveUpdateOperator,
+    ReportOperator,
+    StoreOperator,
+)
+
+with DAG(
+    "submission_update",
+    description="Check deliveries and add them to their AIPs",
+    doc_md=__doc__,
+    params=UPDATE_PARAMS,
+    schedule=None,
+    default_args={"owner": "aipflow", "retries": 2, "retry_delay": timedelta(seconds=10)},
+    tags={"aipflow"},
+):
+    jobs = ReceiveUpdateOperator(task_id="receive")
+    checked = QualityGateOperator(task_id="check", jobs=jobs.output)
+    identified = IdentifyFormatsOperator(task_id="identify", jobs=checked.output)
+    packaged = BuildAipOperator(task_id="package", jobs=identified.output)
+    stored = StoreOperator(task_id="store", jobs=packaged.output, outlets=[HOLDINGS])
+    stored >> ReportOperator(task_id="report", jobs=jobs.output)

@@ -1,0 +1,77 @@
+"""What an AIP holds now: its submissions laid one over the other."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+from msgspec.structs import asdict, replace
+
+from aipflow.model.delivery import NO_FACTS, Facts, Structure, is_representation
+from aipflow.model.description import Statement, values_of, with_fields
+from aipflow.model.migration import MigratedFile
+from aipflow.model.provenance import Rights
+from aipflow.model.submission import Submission, SubmittedFile
+
+
+@dataclass
+class Content:
+    """Keyed by place: a file's, a representation's folder, or the empty one for the whole."""
+
+    files: dict[str, SubmittedFile] = field(default_factory=dict)
+    facts: dict[str, Facts] = field(default_factory=dict)
+    rights: dict[str, list[Rights]] = field(default_factory=dict)
+    structures: dict[str, list[Structure]] = field(default_factory=dict)  # by the representation's name
+    rights_from: dict[str, int] = field(default_factory=dict, compare=False)  # the submission that stated them
+
+    @property
+    def administration(self) -> dict[str, list[Statement]]:
+        """By the representation's name, which is empty for the whole."""
+        return {
+            place.rpartition("/")[2]: said.administration for place, said in self.facts.items() if said.administration
+        }
+
+    @property
+    def collections(self) -> list[str]:
+        return values_of(self.facts.get("", NO_FACTS).administration, "collection")
+
+    def is_stale(self, file: MigratedFile) -> bool:
+        current = self.files.get(file.place)
+        return current is None or current.received.sha256 != file.original_sha256
+
+
+def overlay(submissions: Iterable[Submission], purged: Collection[str] = ()) -> Content:
+    content = Content()
+    for submission in submissions:
+        _lay_over(content, submission)
+    # Only now, so that a file which the purged one had replaced does not come back.
+    for place in [place for place, file in content.files.items() if file.path in purged]:
+        del content.files[place]
+        content.facts.pop(place, None)
+    for place in list(content.rights):
+        if place and place not in content.files and not is_representation(place):
+            del content.rights[place]
+    return content
+
+
+def _lay_over(content: Content, submission: Submission) -> None:
+    for file in submission.files:
+        place = file.place
+        if (said := content.facts.get(place)) and (old := content.files.get(place)):
+            # What a file is about outlives its bytes; what made it, and how it is locked, do not.
+            kept = Facts(said.description, identifiers=said.identifiers)
+            content.facts[place] = said if old.received.sha256 == file.received.sha256 else kept
+        content.files[place] = file
+    for place, said in submission.facts.items():
+        old_facts = content.facts.get(place, NO_FACTS)
+        given = {name: values for name, values in asdict(said).items() if values}
+        given["administration"] = with_fields(old_facts.administration, said.administration)
+        content.facts[place] = replace(old_facts, **given)
+
+    rights, structures = defaultdict(list), defaultdict(list)
+    for statement in submission.rights:
+        rights[statement.path].append(statement)
+    for structure in submission.structures:
+        structures[structure.representation].append(structure)
+    content.rights |= rights
+    content.rights_from |= dict.fromkeys(rights, submission.number)
+    content.structures |= structures

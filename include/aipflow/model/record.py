@@ -1,0 +1,41 @@
+"""The record that says how an AIP stands: which of its parts are in force, and whom it is related to."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+FORMAT = 1
+
+
+class Relation(StrEnum):
+    """What the other AIP is to this one."""
+
+    PARENT = "parent"
+    CHILD = "child"
+    COLLECTION = "collection"
+    MEMBER = "member"
+    INFORMATION = "information"  # a Representation Information package
+
+
+# The lower AIP's link is the fact. The upper one's list follows it.
+DOWNWARD = {Relation.PARENT: Relation.CHILD, Relation.COLLECTION: Relation.MEMBER}
+
+
+class Link(Struct, frozen=True):
+    relation: Relation
+    target: str  # a URI; or, from a producer's METS, whatever that called the other package
+
+
+class AipRecord(Struct, frozen=True):
+    format: int
+    id: str
+    created: str
+    in_force: list[int] = []  # the last full submission, then the partial ones that overlay it
+    last_submission: int = 0  # a rollback leaves this alone, so that no number is used twice
+    last_migrations: dict[str, int] = {}  # likewise, by representation
+    described_by: int = 0  # the submission whose descriptive records are current, and are overridden by corrections
+    corrected: list[str] = []  # fields
+    links: list[Link] = []
+    stale: list[str] = []  # migrated files whose sources have been replaced
+    purged: dict[str, str] = {}  # the SHA-256 that each purged path had
+    arrivals: list[str] = []  # the SHA-256 of its METS, for each time that it came from another home

@@ -1,0 +1,103 @@
+"""Adding a checked delivery to an AIP, as its next submission."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from aipflow.model.delivery import DeliveredFile, Delivery, Role
+from aipflow.model.finding import Finding
+from aipflow.model.format import Examination, Format
+from aipflow.model.provenance import Event
+from aipflow.model.receipt import Receipt
+from aipflow.model.submission import Submission, SubmittedFile
+from aipflow.package import layout
+from aipflow.package.arrange import arrange, move_in
+from aipflow.package.places import places_of
+from aipflow.package.premis_delivery import DeliveryPremis
+from aipflow.package.premis_history import premis_lines
+from aipflow.package.revision import Revision
+
+
+@dataclass(frozen=True)
+class Accession:
+    """A checked delivery, with all that was learned about it. Paths in `events` are the delivery's."""
+
+    receipt: Receipt
+    received: Path  # the folder that holds our copy
+    delivery: Delivery
+    formats: Mapping[str, Format]  # by received path
+    examinations: Mapping[str, list[Examination]]
+    findings: list[Finding]
+    events: Sequence[Event]
+    submitter: str
+    partial: bool = False
+
+
+def add_submission(revision: Revision, accession: Accession) -> Submission:
+    """Move the received files in, write their records, and put the submission in force."""
+    package, delivery = revision.package, accession.delivery
+    number = revision.record.last_submission + 1
+    folder, held = f"{layout.submission_folder(number)}/", revision.content().files
+    places = places_of(delivery, held)
+    files = []
+    for file in delivery.files:
+        path, found = path_in_aip(file, number), accession.formats[file.received.path]
+        move_in(package, accession.received, file.received, path, found)
+        files.append(SubmittedFile(path, file.role, file.received, found, places.get(file.path, "")))
+    if not delivery.kind.is_eark:
+        arrange(package, folder, delivery, identifier=layout.submission_name(number), submitter=accession.submitter)
+    submission = _record(accession, number, files, places)
+    package.write_json(layout.submission_record(number), submission)
+
+    premis = DeliveryPremis(delivery, revision.id, folder, lambda file: path_in_aip(file, number), held)
+    if files:
+        objects = premis.files(accession.formats, accession.examinations)
+        package.write_xml(layout.submission_premis(number), premis_lines(objects))
+    revision.objects += premis.representations()
+    revision.add_agents(delivery.agents)
+    for event in (*delivery.events, *accession.events):
+        revision.add_event(event, premis.name)
+    revision.submissions[number] = submission
+    revision.amend(last_submission=number, in_force=[*(revision.record.in_force if accession.partial else ()), number])
+    return submission
+
+
+def path_in_aip(file: DeliveredFile, number: int) -> str:
+    if file.role is Role.WRAPPING:  # an E-ARK package is kept as it came, so nothing may be put inside it
+        return layout.submission_wrapping(number) + file.path.removeprefix(layout.SOURCE)
+    return f"{layout.submission_folder(number)}/{file.path}"
+
+
+def _record(accession: Accession, number: int, files: list[SubmittedFile], places: Mapping[str, str]) -> Submission:
+    delivery, receipt = accession.delivery, accession.receipt
+
+    stated = dict(delivery.facts)
+    if delivery.untitled:  # the name that stood in for a title is nothing that the producer said
+        stated[""] = replace(stated[""], description=stated[""].description[1:])
+
+    def place(path: str) -> str:
+        return places.get(path, path)
+
+    return Submission(
+        number=number,
+        partial=accession.partial,
+        kind=delivery.kind,
+        name=delivery.name,
+        identifier=delivery.identifier,
+        producer=delivery.producer,
+        fingerprint=delivery.fingerprint,
+        received=receipt.received,
+        container=receipt.container,
+        container_name=receipt.name,
+        top_folder=delivery.top_folder,
+        facts={place(path): facts for path, facts in stated.items()},
+        namespaces=delivery.namespaces,
+        rights=[replace(rights, path=place(rights.path)) for rights in delivery.rights],
+        structures=[structure.moved(place) for structure in delivery.structures],
+        records=delivery.records,
+        findings=accession.findings,
+        folders=receipt.folders,
+        files=files,
+    )

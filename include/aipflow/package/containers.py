@@ -1,0 +1,21 @@
+"""The record in a container that is not a whole AIP, by which `assemble` knows what belongs together."""
+
+from msgspec import Struct
+
+WHOLE_METS = "metadata/other/whole-METS.xml"  # in a divided AIP, whose containers need METS.xml for their own
+
+
+class Delta(Struct, frozen=True, tag="delta"):
+    id: str
+    history: list[str]  # the SHA-256 of the METS of each version, up to its own
+
+
+class Part(Struct, frozen=True, tag="part"):
+    id: str
+    mets: str  # the SHA-256 of the whole AIP's
+    number: int  # 0 for the parent
+    children: int
+
+
+def part_name(identifier: str, number: int) -> str:
+    return f"{identifier}-part-{number:05d}" if number else f"{identifier}-parent"

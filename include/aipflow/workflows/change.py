@@ -1,0 +1,171 @@
+"""Making an AIP's next version, or its first: built aside, checked, read back, and committed."""
+
+import socket
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import quote
+
+from msgspec import Struct
+
+from aipflow.digests import LABELS, digest_file, map_files
+from aipflow.errors import AipflowError, EnvironmentFault
+from aipflow.model.finding import Finding, has_errors
+from aipflow.model.outcome import Outcome, Status
+from aipflow.model.provenance import Event
+from aipflow.model.submission import Submission
+from aipflow.model.text import counted, timestamp, writable
+from aipflow.package import layout
+from aipflow.package.folder import PackageFile, PackageFolder
+from aipflow.package.identifiers import uri_of
+from aipflow.package.reader import AipReader
+from aipflow.package.revision import Revision
+from aipflow.quality.finished_aip import check_aip
+from aipflow.storage.draft import Draft
+from aipflow.storage.inventory import User, Version, empty_inventory
+from aipflow.storage.logs import read_logs, write_log
+from aipflow.workflows.events import own_event
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.stored_aip import StoredAip
+
+Claims = Mapping[str, Mapping[str, str]]  # a producer's checksums, by path in the AIP and by algorithm
+
+
+class UnsoundAip(AipflowError):
+    """What aipflow built did not pass its own last gate."""
+
+    def __init__(self, findings: list[Finding]) -> None:
+        super().__init__(f"Nothing was changed, as the new version is faulty: {findings[0].message}")
+        self.findings = findings
+
+
+class Sealed(Struct, frozen=True):
+    """A draft that is ready to be committed."""
+
+    id: str
+    version: int
+    mets_digest: str
+    base_digest: str  # of the METS of the version that it follows
+    new_files: list[PackageFile]
+    findings: list[Finding]
+    checked: Event
+
+
+class Change:
+    def __init__(
+        self,
+        holdings: Holdings,
+        folder: Path,
+        identifier: str,
+        base: StoredAip | None = None,
+        start: AipReader | None = None,
+    ) -> None:
+        """`start` is what to begin with, if not `base`: an earlier version, or an AIP from another home."""
+        self._holdings, self._folder, self.base = holdings, folder, base
+        self.draft = Draft(folder, uri_of(identifier), base.version + 1 if base else 1)
+
+        def is_stored(file: PackageFile) -> bool:
+            return base is not None and base.object.has(file.sha256, file.size)
+
+        package = PackageFolder(self.draft.content, timestamp(), is_stored if base or start else None)
+        self.revision = Revision(package, identifier, base or start, start)
+        for name, event in read_logs(base.object.root).items() if base else ():
+            self.revision.add_event(event, name=name)
+
+    def seal(
+        self, message: str, user: str, submission: Submission | None = None, schemas: Mapping[str, bytes] | None = None
+    ) -> Sealed:
+        home, base, package = self._holdings.home, self.base, self.revision.package
+        self.revision.finish(home.settings.archive.organisation, schemas or {})
+        findings = check_aip(home, package, submission)
+        if faults := [found for found in findings if found.blocks]:
+            raise UnsoundAip(faults)
+        previous = base.object.inventory if base else empty_inventory(uri_of(self.revision.id))
+        author = User(user, f"acct:{quote(user, safe='')}@{quote(socket.gethostname())}")
+        new_files = package.new_files()
+        added = [(file.path, file.sha256, file.md5) for file in new_files]
+        self.draft.seal(previous, Version(package.now, writable(message), author, state_of(package)), added)
+        gate = own_event(
+            "AIP validation", f"METS, PREMIS and {layout.MANIFEST} agree with the files, and METS is valid."
+        )
+        digests = package.files[layout.METS].sha256, base.mets_digest if base else ""
+        return Sealed(self.revision.id, self.draft.version, *digests, new_files, findings, gate)
+
+    def store(self, message: str, user: str, submission: Submission | None = None) -> StoredAip:
+        """Seal and commit at once. The caller has had the AIP's lock since it read `base`."""
+        sealed = self.seal(message, user, submission)
+        commit(self._holdings, self._folder, sealed)
+        return self._holdings.aip(sealed.id, sealed.version)
+
+
+def state_of(package: PackageFolder) -> dict[str, list[str]]:
+    state = defaultdict(list)
+    for path, file in package.files.items():
+        state[file.sha256].append(path)
+    return state
+
+
+@contextmanager
+def turn_to_change(holdings: Holdings, name: str) -> Iterator[tuple[StoredAip, Path]]:
+    """Wait until nobody else is changing an AIP. Gives its newest version, and a folder to build the next in."""
+    identifier = holdings.aip(name).id
+    with holdings.changing(identifier), tempfile.TemporaryDirectory(prefix="change-", dir=holdings.home.work) as folder:
+        yield holdings.aip(identifier), Path(folder)
+
+
+def is_committed(holdings: Holdings, sealed: Sealed) -> bool:
+    """For a retry, whose first try may have got that far."""
+    if not holdings.storage.holds(uri_of(sealed.id)):
+        return False
+    newest = holdings.aip(sealed.id)
+    return newest.version >= sealed.version and newest.at(sealed.version).mets_digest == sealed.mets_digest
+
+
+def commit(
+    holdings: Holdings,
+    folder: Path,
+    sealed: Sealed,
+    claims: Claims | None = None,
+    is_called_off: Callable[[], bool] = lambda: False,
+) -> bool:
+    """`is_called_off` is asked at the last moment, while nobody else can commit."""
+    draft = Draft(folder, uri_of(sealed.id), sealed.version)
+    draft.flush()
+    checks = [sealed.checked, read_back(draft, sealed.new_files, claims or {})]
+    if sealed.version == 1:
+        write_log(draft.object_root, "v1-commit", checks, holdings.home.work)
+    with holdings.exclusively():
+        if is_called_off():
+            return False
+        holdings.mark(sealed.id)
+        draft.commit(holdings.storage)
+        if sealed.version > 1:
+            write_log(holdings.storage.object_root(draft.uri), f"v{sealed.version}-commit", checks, holdings.home.work)
+    return True
+
+
+def read_back(draft: Draft, files: list[PackageFile], claims: Claims) -> Event:
+    """Verify the bytes on the storage's disk: by the producer's checksums where there are any, or else by ours."""
+
+    def verify(file: PackageFile) -> None:
+        expected = claims.get(file.path) or {"sha256": file.sha256}
+        if digest_file(f"{draft.content}/{file.path}", expected, from_disk=True) != (file.size, expected):
+            raise EnvironmentFault(f"Our copy of {file.path} did not read back as it was written. Check the disk.")
+
+    verified = sum(1 for _ in map_files(verify, files, lambda file: file.size))
+    against = "their SHA-256"
+    if used := [claims[file.path] for file in files if file.path in claims]:
+        algorithms = ", ".join(sorted({LABELS[algorithm] for claim in used for algorithm in claim}))
+        against = (
+            f"the producer's checksums ({algorithms}) of {counted(len(used), 'file')}, and our SHA-256 of the others"
+        )
+    return own_event("fixity check", f"Read {counted(verified, 'file')} back from storage, and verified {against}.")
+
+
+def outcome_of(aip: StoredAip, status: Status, findings: list[Finding] | None = None) -> Outcome:
+    """For a change that no delivery brought."""
+    flagged = any(has_errors(submission.findings) for submission in aip.in_force) or has_errors(findings or [])
+    kind, location = aip.in_force[0].kind.value, str(aip.object.root)
+    return Outcome("", status, findings or [], aip.id, aip.version, kind, aip.title, flagged, location)

@@ -1,0 +1,63 @@
+"""One version as a folder, a tar or a bag; and what it changed, as a delta."""
+
+import tarfile
+from pathlib import Path
+
+import msgspec
+
+from aipflow.digests import digest_file
+from aipflow.package import layout
+from aipflow.package.bagging import write_tag_files
+from aipflow.package.containers import Delta
+from aipflow.package.folder import XML, PackageFile
+from aipflow.workflows.export.copying import TAR_END, copy_out, new_tar, room_in_tar
+from aipflow.workflows.stored_aip import StoredAip
+
+
+def write_folder(aip: StoredAip, target: Path) -> None:
+    for path in aip.state:
+        copy_out(aip, path, target / path)
+
+
+def write_tar(aip: StoredAip, target: Path) -> None:
+    with new_tar(target, aip.id, aip.created) as tar:
+        for path in sorted(aip.state, key=lambda path: (path != layout.METS, path)):
+            tar.add_stored(aip, path)
+
+
+def tar_size(aip: StoredAip) -> int:
+    rooms = (room_in_tar(f"{aip.id}/{p}", aip.object.size(digest, p), aip.created) for p, digest in aip.state.items())
+    size = sum(rooms) + TAR_END
+    return size + -size % tarfile.RECORDSIZE
+
+
+def all_files(aip: StoredAip) -> dict[str, PackageFile]:
+    """With the two that list the others."""
+    files = dict(aip.files)
+    for path, media_type in ((layout.METS, XML), (layout.MANIFEST, "text/plain")):
+        size, digests = digest_file(aip.locate(path))
+        files[path] = PackageFile(path, size, digests["sha256"], digests["md5"], media_type, aip.created)
+    return files
+
+
+def write_bag(aip: StoredAip, target: Path) -> None:
+    write_folder(aip, target / "data" / aip.id)
+    info = {
+        "External-Identifier": aip.uri,
+        "External-Description": aip.title,
+        "E-ARK-Package-Type": "AIP",
+        "E-ARK-Specification-Version": "2.2.0",
+    }
+    payload = {f"{aip.id}/{path}": file for path, file in all_files(aip).items()}
+    write_tag_files(target, payload, ["sha256", "md5"], info)
+
+
+def write_delta(aip: StoredAip, target: Path) -> None:
+    """Its METS lists the whole version, so a file that only moved needs no bytes, and one that went no mention."""
+    known = set(aip.at(aip.version - 1).state.values()) if aip.version > 1 else set()
+    for path, digest in aip.state.items():
+        if digest not in known:
+            copy_out(aip, path, target / path)
+    history = [aip.at(version).mets_digest for version in range(1, aip.version + 1)]
+    (target / layout.CONTAINER_RECORD).parent.mkdir(parents=True, exist_ok=True)
+    (target / layout.CONTAINER_RECORD).write_bytes(msgspec.json.encode(Delta(aip.id, history)) + b"\n")

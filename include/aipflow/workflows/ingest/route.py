@@ -1,0 +1,80 @@
+"""Deciding what a delivery is to become: a new AIP, an update of one, or one of ours in a new home."""
+
+from collections.abc import Mapping
+
+from msgspec import Struct
+
+from aipflow.delivery.reading import Updating
+from aipflow.delivery.tree import Tree
+from aipflow.model.delivery import UPDATE_STATUSES, Delivery, Kind
+from aipflow.model.finding import Finding, Refusal, blocking
+from aipflow.model.submission import SubmittedFile
+from aipflow.package import layout
+from aipflow.workflows import family
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.ingest.arrival import arriving_aip
+from aipflow.workflows.ingest.repeats import namesakes
+from aipflow.workflows.ingest.update import objections
+from aipflow.workflows.job import Request
+
+
+class Route(Struct, frozen=True):
+    target: str = ""  # the AIP that it updates
+    partial: bool = False
+    arrival: str = ""  # the ID that it keeps
+
+
+def updating(holdings: Holdings, request: Request) -> Updating:
+    def held(identifier: str) -> Mapping[str, SubmittedFile]:
+        names = [request.target] if request.target else holdings.catalogue().with_identifier(identifier, [Kind.DRF])
+        if not request.update or len(names) != 1:
+            return {}
+        return {place: file for place, file in holdings.aip(names[0]).content.files.items() if file.role.is_payload}
+
+    return Updating(request.partial, request.representation, held)
+
+
+def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) -> tuple[Route, list[Finding]]:
+    try:
+        chosen = _route(holdings, request, delivery, tree)
+    except Refusal as refusal:
+        return Route(), [refusal.finding]
+    findings = list(objections(holdings.aip(chosen.target), delivery, partial=chosen.partial)) if chosen.target else []
+    own = chosen.target or chosen.arrival or delivery.identifier
+    if delivery.links and own and family.closes_cycle(holdings, own, delivery.links):
+        message = "With the links that this METS gives to other AIPs, they would lead in a circle. Remove one."
+        findings.append(blocking("LINK-CYCLE", layout.METS, message))
+    return chosen, findings
+
+
+def _route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) -> Route:
+    if delivery.kind is Kind.EARK_AIP and any(file.path == layout.CONTAINER_RECORD for file in delivery.files):
+        message = "This is a part or a delta of an AIP. Make it whole with `aipflow assemble`, and ingest that."
+        raise Refusal("DELIVERY-PART", layout.CONTAINER_RECORD, message)
+    if delivery.status == "DELETE":
+        message = 'Its RECORDSTATUS is "DELETE", and no delivery deletes anything. If it must go, use `aipflow purge`.'
+        raise Refusal("UPDATE-DELETE", layout.METS, message)
+    if request.representation and (delivery.kind.is_eark or delivery.kind is Kind.DRF):
+        raise Refusal("UPDATE-REPRESENTATION", delivery.name, "A SIP names its representations. Leave out the option.")
+    if request.update or delivery.status in UPDATE_STATUSES:
+        return Route(_target(holdings, request, delivery), request.partial or delivery.status == "SUPPLEMENT")
+    ours = arriving_aip(delivery, tree.locate)
+    return Route(arrival=ours.record.id if ours else "")
+
+
+def _target(holdings: Holdings, request: Request, delivery: Delivery) -> str:
+    known_as = namesakes(holdings, delivery)
+    if request.target:
+        target = holdings.aip(request.target).id
+        if known_as and target not in known_as:
+            message = f'"{delivery.identifier}" identifies {known_as[0]}, not {target}. Check the ID and the delivery.'
+            raise Refusal("UPDATE-OTHER-AIP", delivery.name, message)
+        return target
+    if len(known_as) == 1:
+        return known_as[0]
+    why = f'No AIP is known as "{delivery.identifier}"' if delivery.identifier else "It has no identifier of its own"
+    why = f'{" and ".join(known_as)} are both known as "{delivery.identifier}"' if known_as else why
+    message = f"This is an update, but of what? {why}. Name the AIP: `aipflow update ID PATH`."
+    if delivery.status in UPDATE_STATUSES and not known_as:
+        message += f' If it is a first delivery, change its RECORDSTATUS from "{delivery.status}" to "NEW".'
+    raise Refusal("UPDATE-UNKNOWN", delivery.name, message)

@@ -1,0 +1,92 @@
+"""What an update must not do to its AIP, and what it does."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from aipflow.home import Home
+from aipflow.model.content import Content, overlay
+from aipflow.model.delivery import Delivery, is_representation
+from aipflow.model.finding import Finding, blocking, gravest_first, warning
+from aipflow.model.provenance import ObjectLink
+from aipflow.model.submission import Submission
+from aipflow.model.text import counted
+from aipflow.package.accession import Accession, add_submission
+from aipflow.package.places import folders_of, places_of
+from aipflow.package.revision import Revision
+from aipflow.workflows.description import describe_update
+from aipflow.workflows.events import deed, named, own_event, whole
+from aipflow.workflows.stored_aip import StoredAip
+
+
+def _places(delivery: Delivery, held: Content) -> set[str]:
+    places = places_of(delivery, held.files)
+    return {places.get(file.path, file.path) for file in delivery.files if file.role.is_payload}
+
+
+def objections(aip: StoredAip, delivery: Delivery, *, partial: bool) -> Iterator[Finding]:
+    purged = set(aip.record.purged.values())
+    for file in delivery.files:
+        if file.received.size and file.received.sha256 in purged:
+            yield blocking("UPDATE-PURGED", file.received.path, "This file was purged from the AIP. Leave it out.")
+    if not partial:
+        return
+    places = _places(delivery, aip.content)
+    held = {place for place, file in aip.content.files.items() if file.role.is_payload}
+    for place in sorted((places & folders_of(held)) | (held & folders_of(places))):
+        message = "This is a file in one of the AIP and the update, and a folder in the other. Send a full update."
+        yield blocking("UPDATE-CLASH", place, message)
+    known = {"", *held, *(file.path for file in delivery.files)}
+    spoken_of = {*(rights.path for rights in delivery.rights), *(to.path for e in delivery.events for to in e.objects)}
+    for place in sorted(place for place in spoken_of - known if not is_representation(place)):
+        yield blocking("UPDATE-CLASH", place, "Another change has just removed this file, which the update speaks of.")
+
+
+def is_repeat(aip: StoredAip, delivery: Delivery, *, partial: bool) -> bool:
+    """Whether this very delivery is in force already, so that taking it again would change nothing."""
+    for submission in reversed(aip.in_force):
+        places = {file.place for file in submission.files if file.role.is_payload}
+        is_whole = not any(file.path in aip.record.purged for file in submission.files)
+        if submission.fingerprint == delivery.fingerprint and is_whole and places == _places(delivery, aip.content):
+            if not partial:
+                return len(aip.in_force) == 1
+            again = overlay([*aip.in_force, submission], aip.record.purged)
+            return _substance(again) == _substance(aip.content)
+    return False
+
+
+def _substance(content: Content) -> object:
+    files = {place: file.received.sha256 for place, file in content.files.items() if file.role.is_payload}
+    return files, content.rights, content.structures, content.facts
+
+
+def add_update(home: Home, revision: Revision, accession: Accession) -> Submission:
+    delivery, partial, before = accession.delivery, accession.partial, revision.content()
+    warnings = describe_update(home, revision, delivery, partial=partial)
+    if not partial:
+        warnings += _losses(before, delivery)
+    places, held = _places(delivery, before), {place for place, file in before.files.items() if file.role.is_payload}
+    counts = f"{len(places - held):,} new, and {len(places & held):,} in the place of held ones"
+    how = "over the earlier ones" if partial else "in place of the earlier ones"
+    counts += "" if partial else f". It leaves out {len(held - places):,}"
+    detail = f"Took {named(delivery)} as submission {revision.record.last_submission + 1}, {how}. Its files: {counts}."
+    event = deed("submission update", detail, accession.submitter, home.settings.archive.organisation, whole(delivery))
+    findings = gravest_first([*accession.findings, *warnings])
+    submission = add_submission(revision, replace(accession, findings=findings, events=[*accession.events, event]))
+
+    if stale := sorted(set(revision.stale_files(revision.content())) - set(revision.record.stale)):
+        detail = f"Marked {counted(len(stale), 'migrated file')} stale, as the update replaced or left out the sources."
+        revision.add_event(own_event("deprecation", detail, tuple(map(ObjectLink, stale))))
+    return submission
+
+
+def _losses(before: Content, delivery: Delivery) -> Iterator[Finding]:
+    stated = {
+        "rights": (before.rights, delivery.rights),
+        "administrative fields": (before.administration, [f for f in delivery.facts.values() if f.administration]),
+    }
+    for what, (had, has) in stated.items():
+        if had and not has:
+            message = (
+                f"The AIP had {what}, and this full update states none, so it now has none. Send them with --partial."
+            )
+            yield warning("UPDATE-DROPS", delivery.name, message)

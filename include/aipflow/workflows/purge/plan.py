@@ -1,0 +1,82 @@
+"""Working out what a purge would remove."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from unicodedata import normalize
+
+from aipflow.errors import DamagedAip, WrongCall
+from aipflow.model.migration import MigratedFile
+from aipflow.model.outcome import Purge, PurgedFile
+from aipflow.model.submission import SubmittedFile
+from aipflow.model.text import writable
+from aipflow.package import layout
+from aipflow.workflows.stored_aip import StoredAip
+
+EMPTY = hashlib.sha256().hexdigest()
+
+
+def plan_purge(aip: StoredAip, names: Sequence[str]) -> Purge:
+    """With no names, the whole AIP; of which only the inventory is read, so that a damaged one can go too."""
+    versions = [aip.at(number) for number in range(1, aip.version + 1)]
+    doomed = _doomed(versions, names) if names else None
+    found = defaultdict(list)
+    for version in versions:
+        for path, digest in version.state.items():
+            if doomed is None or path in doomed:
+                found[path, digest].append(version.version)
+    size = 0
+    for digest in {digest for _, digest in found}:
+        with suppress(DamagedAip):
+            size += aip.object.size(digest, "")
+    files = [PurgedFile(path, digest, numbers) for (path, digest), numbers in sorted(found.items())]
+    return Purge(aip.id, "planned", doomed is None, files, size, aip.version)
+
+
+def _doomed(versions: Sequence[StoredAip], names: Sequence[str]) -> set[str]:
+    """The named files of every submission, all that was made from them, and all other files with the same bytes."""
+    submitted = {f.path: f for v in versions for one in v.submissions.values() for f in one.files if f.path in v.state}
+    migrated = {file.path: file for version in versions for one in version.migrations for file in one.files}
+    digests = {path: file.received.sha256 for path, file in submitted.items()} | {
+        p: f.sha256 for p, f in migrated.items()
+    }
+    spellings = {path: list(_spellings(file)) for path, file in submitted.items()} | {path: [path] for path in migrated}
+    doomed = {name for name in names if name in digests}.union(
+        *(_named(n, spellings) for n in names if n not in digests)
+    )
+    while more := _following(doomed, digests, migrated.values()) - doomed:
+        doomed |= more
+
+    doomed_bytes = {digests[path] for path in doomed} - {EMPTY}
+    for version in versions:
+        for path in (path for path, digest in version.state.items() if digest in doomed_bytes or path in doomed):
+            is_needed = path.count("/") == 2 and path.endswith(f"/{layout.METS}")
+            if path not in doomed or is_needed or layout.override_of(path) in version.state:
+                raise WrongCall(f"The AIP cannot be read without {path}. If that must go, purge the whole AIP.")
+    return doomed
+
+
+def _spellings(file: SubmittedFile) -> Iterator[str]:
+    yield from (file.path, file.place, writable(file.received.original))
+    if file.role.is_payload and file.representation:
+        inside = file.place.split("/", 3)[3]
+        yield from (inside, f"{file.representation}/{inside}")
+
+
+def _named(name: str, spellings: dict[str, list[str]]) -> set[str]:
+    wanted = normalize("NFC", writable(name)).removeprefix("./").removesuffix("/")
+    found = {
+        path
+        for path, known in spellings.items()
+        if any(f"{normalize('NFC', spelling)}/".startswith(f"{wanted}/") for spelling in known)
+    }
+    if not found or not wanted:
+        raise WrongCall(f'No version has a delivered or migrated file "{writable(name)}". `aipflow show` lists them.')
+    return found
+
+
+def _following(doomed: set[str], digests: dict[str, str], migrated: Collection[MigratedFile]) -> set[str]:
+    doomed_bytes = {digests[path] for path in doomed} - {EMPTY}  # empty files have nothing in common
+    twins = {path for path, digest in digests.items() if digest in doomed_bytes}
+    return twins | {file.path for file in migrated if file.source in doomed or file.original_sha256 in doomed_bytes}

@@ -1,0 +1,31 @@
+"""Going back to an earlier state, as a new version."""
+
+from collections.abc import Mapping
+
+from aipflow.model.outcome import Outcome, Status
+from aipflow.package import layout
+from aipflow.workflows.change import Change, outcome_of, turn_to_change
+from aipflow.workflows.events import deed
+from aipflow.workflows.family import join_family
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.stored_aip import StoredAip
+
+# These tell the AIP's history and its links, which go on whatever state it returns to.
+CUMULATIVE = (layout.METS, layout.MANIFEST, layout.RECORD, layout.HISTORY, "documentation/", "schemas/")
+
+
+def rollback(holdings: Holdings, name: str, version: int, user: str) -> Outcome:
+    with turn_to_change(holdings, name) as (aip, folder):
+        earlier, status = aip.at(version), Status.UNCHANGED
+        if _substance(earlier) != _substance(aip):
+            change = Change(holdings, folder, aip.id, aip, earlier)
+            detail = (
+                f"Reinstated the content and description of version {version}, in place of version {aip.version}'s."
+            )
+            change.revision.add_event(deed("rollback", detail, user, holdings.home.settings.archive.organisation))
+            aip, status = change.store(f"Rollback to version {version}", user), Status.STORED
+    return outcome_of(aip, status, join_family(holdings, aip, user))
+
+
+def _substance(aip: StoredAip) -> Mapping[str, str]:
+    return {path: digest for path, digest in aip.state.items() if not path.startswith(CUMULATIVE)}
