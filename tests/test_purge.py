@@ -27,7 +27,7 @@ def aip(archive, tmp_path):
         ["master/witness.txt", "license", "dissemination", "None"],
     ]
     aip = stored(archive, drf_sip(tmp_path, {"PREMIS_Files_rights": rights}, files))
-    archive.update(aip.id, folder(tmp_path / "fix", {"witness.txt": f"{SECRET} No. 4."}), partial=True)
+    archive.update(aip.id, folder(tmp_path / "fix", {"witness.txt": f"{SECRET} No. 4.", "empty": ""}), partial=True)
     archive.correct(aip.id, {"title": "Depositions"})
     return archive.show(aip.id)
 
@@ -99,7 +99,7 @@ def test_it_shows_what_would_go_and_needs_a_reason_and_a_confirmation(archive, a
 
 def test_nothing_goes_that_was_not_shown_or_that_the_aip_needs(archive, aip, tmp_path):
     plan = archive.plan_purge(aip.id, ["empty"])
-    assert len(plan.files) == 1
+    assert {Path(file.path).name for file in plan.files} == {"empty"}
     archive.correct(aip.id, {"title": "Changed meanwhile"})
     with pytest.raises(WrongCall, match="has changed"):
         archive.purge(plan, reason="Order")
