@@ -6,8 +6,6 @@ as it is or in a zip or tar.
 A refused delivery does not hold back the others. The run then fails at **report**, whose log says why.
 """
 
-from datetime import timedelta
-
 from airflow.sdk import DAG
 
 from aipflow_provider.assets import HOLDINGS
@@ -20,6 +18,7 @@ from aipflow_provider.operators import (
     ReportOperator,
     StoreOperator,
 )
+from aipflow_provider.schedules import DEFAULT_ARGS
 
 with DAG(
     "ingest",
@@ -27,7 +26,7 @@ with DAG(
     doc_md=__doc__,
     params=INGEST_PARAMS,
     schedule=None,
-    default_args={"owner": "aipflow", "retries": 2, "retry_delay": timedelta(seconds=10)},
+    default_args=DEFAULT_ARGS,
     tags={"aipflow"},
 ):
     jobs = ReceiveOperator(task_id="receive")

@@ -5,8 +5,6 @@ Adds a delivery to an AIP as its next submission, in a new version. It gets ever
 A full update supersedes the earlier submissions, and a partial one is laid over them. Earlier versions never change.
 """
 
-from datetime import timedelta
-
 from airflow.sdk import DAG
 
 from aipflow_provider.assets import HOLDINGS
@@ -19,6 +17,7 @@ from aipflow_provider.operators import (
     ReportOperator,
     StoreOperator,
 )
+from aipflow_provider.schedules import DEFAULT_ARGS
 
 with DAG(
     "submission_update",
@@ -26,7 +25,7 @@ with DAG(
     doc_md=__doc__,
     params=UPDATE_PARAMS,
     schedule=None,
-    default_args={"owner": "aipflow", "retries": 2, "retry_delay": timedelta(seconds=10)},
+    default_args=DEFAULT_ARGS,
     tags={"aipflow"},
 ):
     jobs = ReceiveUpdateOperator(task_id="receive")

@@ -76,7 +76,7 @@ def link(href):
 
 def dublin_core(**fields):
     terms = "".join(f"<dc:{term}>{value}</dc:{term}>" for term, value in fields.items())
-    return "DC", f'<metadata xmlns:dc="http://purl.org/dc/elements/1.1/">{terms}</metadata>'
+    return "DC", f'<?xml version="1.0"?><metadata xmlns:dc="http://purl.org/dc/elements/1.1/">{terms}</metadata>'
 
 
 def eark_sip(path, files=FILES, objid=None, description=None, href=quote, label="Harbour label", status="NEW", more=""):

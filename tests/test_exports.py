@@ -18,6 +18,7 @@ from judges import (
     blockers,
     command,
     exported,
+    rules,
     stored,
     texts_of,
     tree,
@@ -95,7 +96,9 @@ def test_a_full_container_and_its_deltas_make_the_whole(archive, aip, tmp_path):
     with pytest.raises(WrongCall, match="different AIPs"):
         archive.assemble([full, exported(archive, stored(archive, bag(tmp_path / "bag")))], tmp_path / "c")
     assert not list((tmp_path / "c").iterdir())
-    assert ("DELIVERY-PART", "metadata/other/container.json") in blockers(archive.ingest(deltas[1]))
+    assert rules(archive.ingest(deltas[1])) == {"DELIVERY-PART"}
+    with pytest.raises(WrongCall, match="is a container"):
+        archive.assemble([full], deltas[1])
 
 
 @pytest.mark.parametrize("limit", [190_000, 400_000])
@@ -139,6 +142,7 @@ def test_a_missing_or_damaged_part_is_named(archive, large, tmp_path, capsys):
         True,
         False,
     )
+    assert rules(archive.ingest(parent.parent)) == {"DELIVERY-PART"}
     damaged = bytearray(children[1].read_bytes())
     damaged[50_000] ^= 1
     children[1].write_bytes(damaged)

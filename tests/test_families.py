@@ -109,6 +109,9 @@ def test_a_drf_collection_value_joins_one_and_an_update_moves_on(archive, aips, 
     assert (len(links(archive, collection)), archive.show(links(archive, first)[0][1]).title) == (2, "Maps")
     archive.rollback(first.id, 1)
     assert (len(links(archive, collection)), links(archive, first)) == (3, [("collection", collection.id)])
+    archive.correct(collection.id, {"title": "Port papers"})
+    archive.link(aips[1].id, "collection", "Port papers")
+    assert links(archive, aips[1]) == [("collection", collection.id)]
 
 
 def test_a_large_collection_is_rewritten_as_it_grows_by_a_share(archive, tmp_path, monkeypatch):

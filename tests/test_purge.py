@@ -61,10 +61,12 @@ def test_a_file_goes_from_every_version_and_the_work_folders(archive, aip, tmp_p
     assert_valid_ocfl(archive)
     assert "data/master/kept.txt" in tree(exported(archive, aip, "original", submission=1))
 
+    assert {file.change for file in archive.diff(aip.id, 3, 4).files} == {"purged"}
     assert archive.rollback(aip.id, 1).status == "stored"
     assert "UPDATE-PURGED" in rules(archive.update(aip.id, tmp_path / "again", partial=True))
     assert (traces(archive), archive.ingest(tmp_path / "ci_1").status) == ([], "refused")
     assert stored(Archive(tmp_path / "other"), exported(archive, aip)).id == aip.id
+    assert "DELIVERY-PURGED" in rules(archive.ingest(tmp_path / "again"))
 
 
 def test_a_whole_aip_goes_and_leaves_a_record(archive, aip, tmp_path):

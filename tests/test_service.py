@@ -11,8 +11,9 @@ import pytest
 
 from aipflow import Archive
 from builders import folder
-from judges import assert_valid_ocfl, command, content_of, documented
+from judges import assert_valid_eark, assert_valid_ocfl, command, content_of, documented, exported
 from running import RunningService, launched, wait_for
+from specimens import add_rule, held, picture
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +28,8 @@ def service(tmp_path_factory):
 
 
 def holdings_events(service):
-    return service.get("assets/events?order_by=timestamp&limit=100")["asset_events"]
+    events = service.get("assets/events?order_by=timestamp&limit=100")["asset_events"]
+    return [event for event in events if event["name"] == "aipflow_holdings" and event["source_dag_id"] != "migration"]
 
 
 def test_it_listens_on_loopback_alone_behind_a_private_login(service):
@@ -78,6 +80,27 @@ def test_updates_go_through_their_own_dag(service, tmp_path):
     status, [done], _ = service.aipflow("update", aip.id, folder(tmp_path / "c", {"c": "c"}), "--submit")
     assert (status, done["version"], service.newest_run("submission_update")["state"]) == (0, 4, "success")
     assert [sorted(content_of(archive.show(aip.id, version=n))) for n in (3, 4)] == [["a", "b", "first.txt"], ["c"]]
+
+
+def test_a_new_rule_leads_unattended_to_a_new_version_and_approval_holds_back_only_its_own(service, tmp_path):
+    archive = Archive(service.home)
+    aip, guarded = (held(archive, tmp_path, {f"a.{kind}": picture(kind)}) for kind in ("gif", "jpeg"))
+    add_rule(archive, "fmt/3", "png", "pillow")
+    add_rule(archive, "fmt/43", "tiff", "pillow", approval=True)
+    wait_for(lambda: archive.show(aip.id).version == 2)
+    assert_valid_eark(exported(archive, aip))
+
+    [request] = wait_for(
+        lambda: service.get("dags/migration/dagRuns/~/hitlDetails?response_received=false")["hitl_details"]
+    )
+    assert (guarded.id in request["body"], archive.show(guarded.id).version) == (True, 1)
+    run = request["task_instance"]["dag_run_id"]
+    answer = f"/api/v2/dags/migration/dagRuns/{run}/taskInstances/approve/-1/hitlDetails"
+    service.http.patch(answer, json={"chosen_options": ["Approve"]}).raise_for_status()
+    assert service.ended("migration", run)["state"] == "success"
+    assert "user:admin" in next(event for event in archive.show(guarded.id).events if event.type == "migration").agents
+    assert service.trigger("migration", aips=[aip.id, guarded.id])["state"] == "success"
+    assert [archive.show(one.id).version for one in (aip, guarded)] == [2, 2]
 
 
 def test_the_manuals_own_dag_runs(service, tmp_path):

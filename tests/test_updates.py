@@ -93,7 +93,9 @@ def test_a_partial_update_replaces_the_metadata_alone(archive, aip, tmp_path, co
 
 
 def test_a_partial_update_replaces_the_rights_alone(archive, aip, tmp_path):
-    new = updated(archive, aip, drf_sip(tmp_path, licence("Open to all"), files={}), partial=True)
+    new = updated(
+        archive, aip, drf_sip(tmp_path, {"Descriptive_IE": None, **licence("Open to all")}, files={}), partial=True
+    )
     assert new.description == aip.description
     assert xpath(exported(archive, new) / PREMIS, "//p:licenseTerms/text()") == ["Open to all"]
     assert xpath(exported(archive, new, version=1) / PREMIS, "//p:licenseTerms/text()") == ["Reading room only"]
@@ -280,3 +282,24 @@ def test_a_retried_commit_makes_no_second_version(archive, aip, tmp_path, monkey
     archive.correct(aip.id, {"title": "In between"})
     advance(job, STEPS[-1])
     assert (job.outcome.status, job.outcome.version, archive.show(aip.id).version) == ("stored", 2, 3)
+
+
+def test_zips_of_further_folders_stay_apart_and_a_dropped_top_folder_is_reported(archive, aip, tmp_path):
+    years = stored(archive, folder(tmp_path / "years", {"1950/a.txt": "1950"}))
+    for year in ("1951", "1952"):
+        updated(archive, years, packed(folder(tmp_path / year, {"a.txt": year}), "zip"), partial=True)
+    assert texts_of(archive, years) == {f"rep-001/{year}/a.txt": year for year in ("1950", "1951", "1952")}
+    outcome = archive.update(aip.id, tmp_path / "packed/1951.zip", partial=True)
+    assert ("UPDATE-FOLDER" in rules(outcome), "1 file added, 0 replaced" in outcome.change) == (True, True)
+
+
+def test_what_an_update_drops_of_a_files_description_is_named(archive, tmp_path):
+    aip = stored(archive, folder(tmp_path / "box", {"a.txt": "a", "metadata.csv": "file,title,rights\na.txt,A,Closed"}))
+
+    def drops(name, files, **options):
+        outcome = archive.update(aip.id, folder(tmp_path / name, files), **options)
+        return [found.message.split()[3] for found in outcome.findings if found.rule == "UPDATE-DROPS"]
+
+    assert drops("dated", {"metadata.csv": "file,date\na.txt,1999"}, partial=True) == []
+    assert drops("retitled", {"metadata.csv": "file,title,date\na.txt,B,1999"}, partial=True) == ["dcterms:rights"]
+    assert drops("bare", {"a.txt": "a"}) == ["dcterms:date", "dcterms:title"]

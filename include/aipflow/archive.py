@@ -5,7 +5,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from aipflow.home import Home
-from aipflow.model.outcome import AipDetails, BuiltSip, Difference, Holding, Outcome, Purge, Validation
+from aipflow.model.outcome import (
+    AipDetails,
+    BuiltSip,
+    Difference,
+    Holding,
+    Migrated,
+    Outcome,
+    Purge,
+    Reidentified,
+    Validation,
+    WatchReport,
+)
 from aipflow.workflows.account import account
 from aipflow.workflows.holdings import Holdings
 
@@ -85,6 +96,44 @@ class Archive:
         from aipflow.workflows.purge import purge
 
         return purge(Holdings(self._home), plan, reason, account())
+
+    def watch(self, feed: PathLike | None = None) -> WatchReport:
+        """The holdings by format and risk. `feed` takes the place of the one in the settings."""
+        from aipflow.formats.feed import is_url
+        from aipflow.workflows.migration.recipes import Recipes
+        from aipflow.workflows.watch.report import watch
+
+        source = None if feed is None else os.fspath(feed if is_url(os.fspath(feed)) else _absolute(feed))
+        return watch(Holdings(self._home), Recipes(self._home, source))
+
+    def reidentify(self) -> Sequence[Reidentified]:
+        """Identify again what was last matched to an older PRONOM release."""
+        from aipflow.workflows.watch.reidentify import reidentify
+
+        return tuple(reidentify(Holdings(self._home), account()))
+
+    def migrate(
+        self,
+        *identifiers: str,
+        dry_run: bool = False,
+        approve: bool = False,
+        retry: bool = False,
+        source: str | None = None,
+        each: Callable[[Migrated], None] = lambda _: None,
+    ) -> Sequence[Migrated]:
+        """These AIPs, or all that have something due. `each` hears each result as it comes."""
+        from aipflow.workflows.migration.batches import migrate_each
+        from aipflow.workflows.migration.plan import MigrationOrder
+        from aipflow.workflows.migration.recipes import Recipes
+        from aipflow.workflows.watch.due import due_aips
+
+        holdings, recipes, user, results = Holdings(self._home), Recipes(self._home), account(), []
+        aips = [holdings.aip(name).id for name in identifiers] or due_aips(holdings, recipes, retry=retry).aips
+        order = MigrationOrder(user, user if approve else "", None, source or "", retry, dry_run)
+        for done in migrate_each(holdings, aips, recipes, order):
+            each(done)
+            results.append(done)
+        return results
 
     def validate(self, path: PathLike, *, report: PathLike | None = None) -> Validation:
         """With `report`, a report for the producer is written into that folder."""

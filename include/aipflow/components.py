@@ -3,7 +3,7 @@
 Each entry point names a class that is called with the home.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -15,6 +15,8 @@ from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import Statement
 from aipflow.model.finding import Finding
 from aipflow.model.format import Examination, Format
+from aipflow.model.migration import Proof
+from aipflow.model.policy import Rule
 from aipflow.model.provenance import Agent
 from aipflow.xmlread import Element
 
@@ -47,6 +49,30 @@ class FormatValidator(Protocol):
 
     def examine(self, path: Path, found: Format) -> Examination:
         """Called in a worker process, with limits on time and memory."""
+
+
+class Converter(Protocol):
+    """`aipflow.converters`: makes a file in a rule's target format."""
+
+    targets: Collection[str] | None  # those that it can make; None for any
+
+    def agents(self, rule: Rule, puid: str) -> list[Agent]:
+        """The tools and their versions, for PREMIS. Raises `ToolMissing`."""
+
+    def accepts(self, rule: Rule, found: Format) -> bool:
+        """Whether it can also read this older form of a file, whose format the rule does not name."""
+
+    def convert(self, rule: Rule, found: Format, source: Path, output: Path) -> None:
+        """Called in a worker with limits on time and memory, and no network. Raises `ConversionFailed`."""
+
+
+class Comparison(Protocol):
+    """`aipflow.comparisons`: proves that a converted file has its source's content, whatever converted it."""
+
+    def agents(self, rule: Rule, puid: str) -> list[Agent]: ...
+
+    def compare(self, rule: Rule, found: Format, source: Path, output: Path) -> Proof:
+        """Called in the same worker. It may write beside `output`."""
 
 
 class MetadataFormat(Protocol):
@@ -87,6 +113,18 @@ def minter(home: Home) -> Minter:
 def format_identifier(home: Home) -> FormatIdentifier:
     name = home.settings.formats.identifier
     return cast(FormatIdentifier, _chosen(home, "format_identifiers", name, "formats.identifier"))
+
+
+def names(group: str) -> list[str]:
+    return list(_registered(group))
+
+
+def converter(home: Home, name: str) -> Converter:
+    return cast(Converter, _registered("converters")[name].load()(home))
+
+
+def comparison(home: Home, name: str) -> Comparison:
+    return cast(Comparison, _registered("comparisons")[name].load()(home))
 
 
 def format_validators(home: Home) -> list[FormatValidator]:

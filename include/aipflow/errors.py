@@ -31,6 +31,14 @@ class EnvironmentFault(AipflowError):
     exit_status = 3
 
 
+class ToolMissing(EnvironmentFault):
+    """A converter's program is not installed. The message says what to install."""
+
+
+class ConversionFailed(AipflowError):
+    """This file cannot be converted or compared. The message says why, as a clause."""
+
+
 def describe(fault: Exception) -> str:
     """Any exception as a sentence."""
     if isinstance(fault, AipflowError):

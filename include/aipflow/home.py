@@ -24,6 +24,7 @@ class Home:
         self.airflow = self.path / "airflow"
         self.dags = self.path / "dags"
         self.settings_file = self.path / "aipflow.toml"
+        self.policy_file = self.path / "policy.toml"
 
         if self.path.exists() and not self.path.is_dir():
             raise BadSettings(f"The home {self.path} is a file. Name a folder with --home or AIPFLOW_HOME.")
@@ -32,6 +33,8 @@ class Home:
             folder.mkdir(exist_ok=True)
         if not self.settings_file.exists():
             write_atomically(self.settings_file, TEMPLATE.encode())
+        if not self.policy_file.exists():
+            write_atomically(self.policy_file, Path(__file__).with_name("default-policy.toml").read_bytes())
         self.settings = read_settings(self.settings_file)
 
     def _check_format(self) -> None:

@@ -52,6 +52,36 @@ class FormatSettings(Section, frozen=True):
     validators: tuple[CommandSettings, ...] = ()
 
 
+class WatchSettings(Section, frozen=True):
+    feed: str = ""
+    feed_hours: Annotated[float, Meta(ge=0)] = 24
+    reidentify_seconds: Positive = 1800
+
+
+class MigrationSettings(Section, frozen=True):
+    seconds: Positive = 3600
+    memory_bytes: Positive = 4 * 2**30
+    slots: Positive = 2
+    batch: Positive = 10
+
+
+class Schedules(Section, frozen=True):
+    watch: str = "0 2 * * *"
+
+    def __post_init__(self) -> None:
+        for name, schedule in msgspec.structs.asdict(self).items():
+            if schedule and not _is_cron(schedule):
+                raise ValueError(f'`{name}` is not a cron expression, such as "0 2 * * *", nor "" for never')
+
+
+def _is_cron(text: str) -> bool:
+    if text in {field.default for field in msgspec.structs.fields(Schedules)}:
+        return True
+    from croniter import croniter  # slow to import
+
+    return bool(croniter.is_valid(text))
+
+
 class Limits(Section, frozen=True):
     unpacked_bytes: Positive = 100 * 2**40
     expansion_ratio: Positive = 200
@@ -66,6 +96,9 @@ class Settings(Section, frozen=True):
     identifiers: IdentifierSettings = IdentifierSettings()
     formats: FormatSettings = FormatSettings()
     malware: MalwareSettings = MalwareSettings()
+    watch: WatchSettings = WatchSettings()
+    migration: MigrationSettings = MigrationSettings()
+    schedules: Schedules = Schedules()
     limits: Limits = Limits()
 
 
@@ -94,6 +127,25 @@ TEMPLATE = """\
 # A file or folder of signatures to use in place of ClamAV's own.
 # database = ""
 # max_file_bytes = 2_000_000_000
+
+[watch]
+# NARA's preservation plan CSV, as a path or a URL, and for how long a download is used.
+# feed = ""
+# feed_hours = 24
+# How long one run may spend identifying files again after a new PRONOM release.
+# reidentify_seconds = 1800
+
+[migration]
+# What one file's conversion and proof may take.
+# seconds = 3600
+# memory_bytes = 4_294_967_296
+# How many batches the service converts at once, and how many AIPs a batch has.
+# slots = 2
+# batch = 10
+
+[schedules]
+# In cron's notation and UTC; "" for never.
+# watch = "0 2 * * *"
 
 [limits]
 # A delivery that passes one of these is refused.

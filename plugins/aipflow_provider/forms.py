@@ -46,3 +46,8 @@ UPDATE_PARAMS = {
     ),
     **INGEST_PARAMS,
 }
+
+MIGRATION_PARAMS = {
+    "aips": Param([], type=["array", "null"], title="AIPs", description="One ID a line. With none, all that is due."),
+    "retry": Param(False, type="boolean", title="Retry", description="Also try what failed or was rejected before."),
+}

@@ -1,9 +1,11 @@
 """Opening the catalogue's database, and bringing it up to date."""
 
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
+from itertools import islice
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, inspect, text
+from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, insert, inspect, text
 
 from aipflow.catalogue.tables import REVISION
 from aipflow.disk import locked
@@ -30,6 +32,13 @@ def open_database(home: Home) -> Engine:
 def writing(engine: Engine) -> AbstractContextManager[Connection]:
     """A transaction that waits for its turn at the start, rather than fail half-way."""
     return engine.execution_options(writing=True).begin()
+
+
+def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[object]]) -> None:
+    """Each row has a value for every column, in their order."""
+    names, remaining = table.columns.keys(), iter(rows)
+    while batch := [dict(zip(names, row, strict=True)) for row in islice(remaining, 10_000)]:
+        connection.execute(insert(table), batch)
 
 
 def _begin(connection: Connection) -> None:

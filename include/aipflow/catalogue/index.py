@@ -2,12 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
-from sqlalchemy import ColumnElement, Connection, Table, delete, insert, select
+from sqlalchemy import ColumnElement, Connection, delete, insert, select
 
-from aipflow.catalogue.database import open_database, writing
-from aipflow.catalogue.tables import administration, aips, files, links, submissions
+from aipflow.catalogue.database import insert_rows, open_database, writing
+from aipflow.catalogue.formats import FormatIndex, Watched, record_formats
+from aipflow.catalogue.queue import MigrationQueue
+from aipflow.catalogue.tables import administration, aips, files, formats, links, setbacks, submissions
 from aipflow.home import Home
 from aipflow.model.delivery import Kind
 from aipflow.model.outcome import AipDetails, Holding
@@ -23,8 +24,9 @@ def searchable(text: str) -> str:
 class Catalogue:
     def __init__(self, home: Home) -> None:
         self._engine = open_database(home)
+        self.formats, self.queue = FormatIndex(self._engine), MigrationQueue(self._engine)
 
-    def record(self, aip: AipDetails, received: Sequence[Submission]) -> None:
+    def record(self, aip: AipDetails, received: Sequence[Submission], watched: Watched) -> None:
         """Replace all that is known of an AIP."""
         fields = [(name, item) for name, statements in aip.administration.items() for item in statements]
         words = [aip.id, aip.uri, *(item.value for item in aip.description), *(item.value for _, item in fields)]
@@ -36,6 +38,7 @@ class Catalogue:
             "bytes": sum(file.size for file in delivered),
             "created": aip.versions[0].created,
             "modified": aip.versions[-1].created,
+            "identified_by": watched.identified_by,
             "words": searchable("\n".join(words)),
         }
         with writing(self._engine) as connection:
@@ -43,10 +46,10 @@ class Catalogue:
             _forget(connection, key)
             key = connection.execute(insert(aips).returning(aips.c.key), {**row, "key": key}).scalar_one()
             known_as = ((key, s.number, s.kind, identifier_of(s.identifier), s.fingerprint) for s in received)
-            _insert(connection, submissions, known_as)
-            _insert(connection, links, ((key, link.relation, link.id) for link in aip.links))
-            _insert(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
-            _insert(connection, files, ((key, f.path, f.role, f.size, f.puid or "") for f in aip.files))
+            insert_rows(connection, submissions, known_as)
+            insert_rows(connection, links, ((key, link.relation, link.id) for link in aip.links))
+            insert_rows(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
+            record_formats(connection, key, watched)
 
     def forget(self, identifier: str) -> None:
         with writing(self._engine) as connection:
@@ -57,7 +60,7 @@ class Catalogue:
         wanted = [word for text in words for word in searchable(text).split()]
         conditions: list[ColumnElement[bool]] = [aips.c.words.contains(word, autoescape=True) for word in wanted]
         if puid:
-            conditions.append(aips.c.key.in_(select(files.c.aip).where(files.c.puid == puid)))
+            conditions.append(aips.c.key.in_(select(formats.c.aip).where(formats.c.puid == puid)))
         columns = (aips.c[name] for name in Holding.__struct_fields__)
         with self._engine.connect() as connection:
             query = select(*columns).where(*conditions).order_by(aips.c.created, aips.c.key)
@@ -94,12 +97,6 @@ class Catalogue:
 
 def _forget(connection: Connection, key: int | None) -> None:
     if key is not None:
-        for table in (files, administration, submissions, links):
+        for table in (files, formats, setbacks, administration, submissions, links):
             connection.execute(delete(table).where(table.c.aip == key))
         connection.execute(delete(aips).where(aips.c.key == key))
-
-
-def _insert(connection: Connection, table: Table, rows: Iterable[Sequence[object]]) -> None:
-    names, remaining = table.columns.keys(), iter(rows)
-    while batch := [dict(zip(names, row, strict=True)) for row in islice(remaining, 10_000)]:
-        connection.execute(insert(table), batch)

@@ -19,6 +19,7 @@ aips = Table(
     Column("flagged", Boolean, nullable=False),
     Column("created", Text, nullable=False),
     Column("modified", Text, nullable=False),
+    Column("identified_by", Text, nullable=False),  # the oldest signatures that any of its files was last matched to
     Column("words", Text, nullable=False),  # all that a search looks through, case-folded
 )
 
@@ -45,11 +46,48 @@ files = Table(
     "files",
     metadata,
     Column("aip", Integer, nullable=False, index=True),
-    Column("path", Text, nullable=False),
-    Column("role", Text, nullable=False),
+    Column("place", Text, nullable=False),
     Column("size", BigInteger, nullable=False),
+    Column("puid", Text, nullable=False, index=True),
+    Column("others", Text, nullable=False),  # the PUIDs of its other forms
+    Column("payload", Boolean, nullable=False),
+    Column("cold", Boolean, nullable=False),
+)
+
+# The payload of `files`, summed, so that a watch need not read millions of rows.
+formats = Table(
+    "formats",
+    metadata,
+    Column("aip", Integer, nullable=False, index=True),
     Column("puid", Text, nullable=False),
-    Index("ix_files_puid_aip", "puid", "aip"),
+    Column("others", Text, nullable=False),
+    Column("cold", Boolean, nullable=False),
+    Column("files", Integer, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    Index("ix_formats_sums", "puid", "others", "cold", "aip", "files", "bytes"),
+    Index("ix_formats_aips", "puid", "aip"),
+)
+
+format_names = Table(
+    "format_names", metadata, Column("puid", Text, primary_key=True), Column("name", Text, nullable=False)
+)
+
+setbacks = Table(
+    "setbacks",
+    metadata,
+    Column("aip", Integer, nullable=False, index=True),
+    *(Column(name, Text, nullable=False) for name in ("place", "puid", "recipe", "kind", "time", "reason")),
+    Column("cold", Boolean, nullable=False),
+)
+
+# Work in hand, which no storage holds: a watch finds it again.
+queue = Table(
+    "queue",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("approval", Boolean, primary_key=True),
+    Column("run", Text, nullable=False),  # that has taken it; empty until one has
+    Column("taken", Text, nullable=False),
 )
 
 links = Table(

@@ -144,6 +144,18 @@ def build_parser() -> argparse.ArgumentParser:
     add("old", type=_version, metavar="A")
     add("new", type=_version, metavar="B")
 
+    add = command("watch", "formats", "report the formats at risk, and the retention reviews that are due")
+    add("--feed", metavar="CSV", help="NARA's preservation plan, as a path or URL (default: `watch.feed`)")
+    add("--reviews", action="store_true", help="list only the retention reviews")
+    add("--reidentify", action="store_true", help="first identify again what an older PRONOM release identified")
+
+    add = command("migrate", "formats", "convert what the policy says to, with proof")
+    add("ids", nargs="*", metavar="ID", help="default: every AIP that has something due")
+    add("--dry-run", action="store_true", help="only show what is due")
+    add("--approve", action="store_true", help="give, in your name, any approval that is needed")
+    add("--retry", action="store_true", help="also try what failed or was rejected before")
+    add("--source", metavar="NAME", help='convert from this representation, or from "submission"')
+
     add = command("serve", "operation", "run Airflow for this home, on 127.0.0.1")
     add("--port", type=_port, default=8080, metavar="N", help="default: 8080; 0 takes any free port")
 

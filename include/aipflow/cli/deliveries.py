@@ -21,6 +21,7 @@ STEPS = {
     "package": "building the AIP",
     "store": "storing",
 }
+OF_THE_CHANGE = ("UPDATE-", "LINK-", "MIGRATION-", "DELIVERY-PURGED")
 STATUS_STYLES = {Status.STORED: "green", Status.UNCHANGED: "cyan", Status.CHECKED: "cyan"}
 
 
@@ -32,6 +33,8 @@ def run_update(options: Namespace) -> int:
     if len(options.words) > 2:
         raise WrongCall("An update takes one ID and one PATH.")
     home, (*named, path) = Home(options.home), options.words
+    if not named and not Path(path).exists() and Holdings(home).resolve(path):
+        raise WrongCall(f"Give the delivery's path after the ID: aipflow update {path} PATH")
     target = Holdings(home).aip(named[0]).id if named else None
     request = request_for(path, strict=options.strict)
     return _deliver(
@@ -64,7 +67,7 @@ def submitted(home: Home, requests: Sequence[Request]) -> list[Outcome]:
         return client.deliver(requests, partial(_show_step, show, "Airflow"))
 
 
-def report(outcomes: Iterable[Outcome], options: Namespace) -> int:
+def report(outcomes: Iterable[Outcome], options: Namespace, *, with_next: bool = True) -> int:
     """Print each outcome as it comes, and give the exit status."""
     tally: Counter[Status] = Counter()
     newest = None
@@ -74,7 +77,7 @@ def report(outcomes: Iterable[Outcome], options: Namespace) -> int:
         (print_json if options.json else _print_outcome)(outcome)
     if not options.json and tally.total() > 1:
         say(plain(", ".join(f"{count} {status}" for status, count in tally.items()), "bold"))
-    if not options.json and newest:
+    if not options.json and newest and with_next:
         say("Next: ", command_line(options, "show", newest))
     return EnvironmentFault.exit_status if tally[Status.FAILED] else int(bool(tally[Status.REFUSED]))
 
@@ -85,9 +88,13 @@ def _print_outcome(outcome: Outcome) -> None:
     if outcome.id:
         say("  ", plain(outcome.id, "bold"), f"  version {outcome.version}  {outcome.kind}  {outcome.title}")
         say(plain(f"  in {outcome.location}", "dim"))
+    if outcome.change:
+        say("  ", outcome.change)
     if outcome.status is not Status.UNCHANGED or not outcome.report:
         rest = f"See {outcome.report}" if outcome.id and outcome.report else ""
-        print_findings(outcome.findings, rest, 5 if outcome.id else 15)
+        # What a change costs matters more than a SIP's routine warnings.
+        findings = sorted(outcome.findings, key=lambda f: (not f.blocks, not f.rule.startswith(OF_THE_CHANGE)))
+        print_findings(findings, rest, 5 if outcome.id else 15)
     if not outcome.id:
         say(f"  Nothing was stored. The report is {outcome.report}")
     say()

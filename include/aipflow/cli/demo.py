@@ -1,19 +1,29 @@
-"""What `make demo` runs: start the service, send deliveries through its DAG, say what was stored, and stop."""
+"""What `make demo` runs: start the service, show an ingest, a watch, a migration and an update, and stop."""
 
 import argparse
 import os
 import sys
+import time
+from collections.abc import Sequence
 
+from aipflow.archive import Archive
 from aipflow.cli.deliveries import report, submitted
+from aipflow.cli.formats import print_formats
 from aipflow.cli.main import guarded
 from aipflow.cli.operation import start
-from aipflow.cli.output import say
-from aipflow.cli.samples import sample_deliveries
+from aipflow.cli.output import plain, print_table, progress, say
+from aipflow.cli.samples import sample_deliveries, sample_update
 from aipflow.errors import WrongCall
 from aipflow.home import Home
+from aipflow.model.outcome import Outcome
 from aipflow.model.text import counted
 from aipflow.service.supervisor import Service
-from aipflow.workflows.job import request_for
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.job import as_update, request_for
+from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.watch.due import due_aips
+
+PATIENCE_SECONDS = 180
 
 
 def run_demo(options: argparse.Namespace) -> int:
@@ -26,10 +36,50 @@ def run_demo(options: argparse.Namespace) -> int:
         start(service)
         say(f"Sending {counted(len(paths), 'package')} through the ingest DAG at {service.url}")
         say()
-        status = report(submitted(home, list(map(request_for, paths))), options)
+        outcomes = submitted(home, list(map(request_for, paths)))
+        status = report(outcomes, options, with_next=False)
+        if not status:
+            _show_life(home, options, outcomes)
     say(f"The service has stopped, and the archive stays in {home.path}")
     say(f"To use the aipflow command: source {os.path.relpath(sys.prefix)}/bin/activate")
     return status
+
+
+def _heading(text: str) -> None:
+    say()
+    say(plain(text, "bold"))
+
+
+def _show_life(home: Home, options: argparse.Namespace, outcomes: Sequence[Outcome]) -> None:
+    archive = Archive(home.path)
+    _heading("What the technology watch finds")
+    print_formats(archive.watch())
+    _heading("The service migrates what is due, by itself")
+    _await_migrations(home)
+    changed = [outcome.id for outcome in outcomes if outcome.id and archive.show(outcome.id).version > 1]
+    say(f"{counted(len(changed), 'AIP')} with a newer version.")
+    if not options.paths:
+        _heading("A partial update goes through the submission_update DAG")
+        update = request_for(sample_update(home.path / "sample-update"))
+        report(
+            submitted(home, [as_update(update, changed[0], partial=True, representation=None)]),
+            options,
+            with_next=False,
+        )
+    for aip in map(archive.show, changed):
+        _heading(f"The versions of {aip.title}, {aip.id}")
+        print_table((">", "=", ""), ((one.version, one.created, one.message) for one in aip.versions))
+
+
+def _await_migrations(home: Home) -> None:
+    holdings, deadline = Holdings(home), time.monotonic() + PATIENCE_SECONDS
+    with progress(1) as show:
+        show(0, "watching, converting and comparing")
+        while any(not approval for _, approval in due_aips(holdings, Recipes(home)).runnable):
+            if time.monotonic() > deadline:
+                say("That is taking long. It goes on when the service is next started.")
+                return
+            time.sleep(1)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ def run_diff(options: Namespace) -> int:
         print_json(found)
         return 0
     say(plain(f"{found.id}, from version {found.old} to version {found.new}", "bold"))
-    marks = {"added": "green", "removed": "red", "changed": "yellow"}
+    marks = {"added": "green", "removed": "red", "changed": "yellow", "purged": "red"}
     for file in found.files:
         say(plain(f"{file.change:<8}", marks[file.change]), file.path)
     for change in found.metadata:

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -35,6 +36,11 @@ def _console() -> Console:
 
 def say(*parts: object) -> None:
     _console().print(Text.assemble(*(part if isinstance(part, Text) else plain(part) for part in parts)))
+
+
+def warn(text: str) -> None:
+    """Beside the output, which stays fit for a program to read."""
+    print(f"aipflow: {plain(text).plain}", file=sys.stderr)
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

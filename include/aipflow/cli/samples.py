@@ -35,6 +35,11 @@ def sample_deliveries(home: Home, folder: Path) -> list[Path]:
     return sorted(folder.iterdir())
 
 
+def sample_update(folder: Path) -> Path:
+    """For the charts."""
+    return _tree(folder, {"soundings.txt": b"Depths are in fathoms, at low water.\n"})
+
+
 def _make(home: Home, target: Path, loose: Path) -> None:
     charts = _tree(loose / "charts", {f"scans/chart-{page}.bmp": _bitmap(page) for page in PAGES})
     write_workbook(loose / "charts.xlsx", WORKBOOK)

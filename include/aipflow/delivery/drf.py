@@ -75,7 +75,7 @@ def _read_metadata(payload: Tree, workbook: str, files: dict[str, DeliveredFile]
     reading.workbook = payload.path(workbook)
     vocabularies: dict[str, Sequence[str]] = {"files": list(files), "representations": list(representations)}
     tables = WorkbookTables(payload, representations, reading.findings).read(sheets, vocabularies)
-    if "Descriptive_IE" not in tables:
+    if "Descriptive_IE" not in tables and not reading.updating.partial:
         message = "There is no Descriptive_IE sheet with a dcterms:title and a dcterms:identifier. Add it."
         reading.findings.append(blocking("DRF-SHEET", workbook, message))
     vocabularies["agents"] = _column(tables.get("PREMIS_Agents"), "agent_identifier_value")

@@ -55,7 +55,14 @@ def is_held_folder(archive: Tree, top: str, reading: Reading) -> bool:
     held = _held_content(reading) if reading.updating.partial else {}
     inside = {path for paths in held.values() for path in paths}
     is_folder = top in held or any(path.startswith(f"{top}/") for path in inside)
-    return is_folder and (not inside.isdisjoint(archive.files) or inside.isdisjoint(archive.below(top).files))
+    # One more of a row of folders, as 1952/ is beside 1950/ and 1951/.
+    unpacked = archive.below(top).files
+    is_folder |= (
+        bool(inside)
+        and all("/" in path for path in inside)
+        and any("/" not in path for path in unpacked if not NAME.fullmatch(path))
+    )
+    return is_folder and (not inside.isdisjoint(archive.files) or inside.isdisjoint(unpacked))
 
 
 def _held_content(reading: Reading) -> dict[str, dict[str, ReceivedFile]]:

@@ -35,7 +35,10 @@ def read_delivery(received: Tree, reading: Reading) -> Delivery:
     files = [*delivery.files, *_remainder(received, root, delivery)]
     says_something = reading.updating.partial and (delivery.kind is Kind.DRF or _is_described(delivery))
     if not delivery.kind.is_eark and not says_something and not any(file.role is Role.CONTENT for file in files):
-        reading.findings.append(blocking("DELIVERY-EMPTY", root.name, "The delivery holds no file to preserve."))
+        advice = " To change only an AIP's metadata, send it as an update with --partial." * _is_described(delivery)
+        reading.findings.append(
+            blocking("DELIVERY-EMPTY", root.name, f"The delivery holds no file to preserve.{advice}")
+        )
 
     name = writable(delivery.name)
     facts = delivery.facts

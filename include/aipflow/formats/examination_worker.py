@@ -1,9 +1,6 @@
 """A worker of `examination`: reads one task a line, and answers each with one line."""
 
-import os
-import resource
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -11,6 +8,7 @@ from msgspec.structs import replace
 
 from aipflow.errors import describe
 from aipflow.formats.examination import Task, validators
+from aipflow.formats.workers import answer_each, limit_memory
 from aipflow.home import Home
 from aipflow.model.format import Examination, Verdict
 from aipflow.model.text import writable
@@ -21,25 +19,20 @@ PROBLEMS = 10
 
 def work(home: Home, folder: Path) -> None:
     available = validators(home)
-    with os.fdopen(os.dup(1), "wb") as answers:
-        os.dup2(2, 1)  # whatever a library prints is no answer
-        for line in sys.stdin.buffer:
-            number, path, found = msgspec.json.decode(line, type=Task)
-            try:
-                # Some formats are mapped into memory whole, which takes address space but no memory.
-                _limit_memory(MEMORY + (folder / path).stat().st_size)
-                result = available[number].examine(folder / path, found)
-            except Exception as fault:
-                result = Examination(Verdict.UNEXAMINED, problems=[describe(fault).rstrip(".")])
-            problems = [writable(problem[:300]) for problem in list(dict.fromkeys(result.problems))[:PROBLEMS]]
-            properties = {name: writable(value) for name, value in result.properties.items()}
-            answers.write(msgspec.json.encode(replace(result, problems=problems, properties=properties)) + b"\n")
-            answers.flush()
 
+    def examine(line: bytes) -> bytes:
+        number, path, found = msgspec.json.decode(line, type=Task)
+        try:
+            # Some formats are mapped into memory whole, which takes address space but no memory.
+            limit_memory(MEMORY + (folder / path).stat().st_size)
+            result = available[number].examine(folder / path, found)
+        except Exception as fault:
+            result = Examination(Verdict.UNEXAMINED, problems=[describe(fault).rstrip(".")])
+        problems = [writable(problem[:300]) for problem in list(dict.fromkeys(result.problems))[:PROBLEMS]]
+        properties = {name: writable(value) for name, value in result.properties.items()}
+        return msgspec.json.encode(replace(result, problems=problems, properties=properties))
 
-def _limit_memory(size: int) -> None:
-    with suppress(ValueError, OSError):  # a lower limit is in force, or the system has none
-        resource.setrlimit(resource.RLIMIT_AS, (size, resource.getrlimit(resource.RLIMIT_AS)[1]))
+    answer_each(examine)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import asdict, replace
 
 from aipflow.model.delivery import NO_FACTS, Facts, Structure, is_representation
-from aipflow.model.description import Statement, values_of, with_fields
+from aipflow.model.description import Statement, title_of, values_of, with_fields
 from aipflow.model.migration import MigratedFile
 from aipflow.model.provenance import Rights
 from aipflow.model.submission import Submission, SubmittedFile
@@ -65,6 +65,8 @@ def _lay_over(content: Content, submission: Submission) -> None:
         old_facts = content.facts.get(place, NO_FACTS)
         given = {name: values for name, values in asdict(said).items() if values}
         given["administration"] = with_fields(old_facts.administration, said.administration)
+        if not title_of(said.description):
+            given["description"] = with_fields(old_facts.description, said.description)
         content.facts[place] = replace(old_facts, **given)
 
     rights, structures = defaultdict(list), defaultdict(list)

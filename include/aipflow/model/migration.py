@@ -1,8 +1,19 @@
-"""The record that an AIP keeps of each migration."""
+"""The records that an AIP keeps of its migrations."""
+
+from typing import NamedTuple
 
 from msgspec import Struct
 
 from aipflow.model.format import Format
+
+
+class Proof(Struct, frozen=True, omit_defaults=True):
+    """What a comparison of a converted file with its source found. It passes only if there are no `problems`."""
+
+    problems: list[str] = []
+    figures: dict[str, str] = {}
+    unchecked: list[str] = []
+    warnings: list[str] = []  # what the rule lets pass, although it is not clean
 
 
 class MigratedFile(Struct, frozen=True, omit_defaults=True):
@@ -15,7 +26,8 @@ class MigratedFile(Struct, frozen=True, omit_defaults=True):
     place: str  # the submitted file's
     original_sha256: str
     source: str  # the file that was converted or carried over
-    recipe: str = ""  # the rule that converted it, now or in an earlier migration; empty for an original
+    recipe: str = ""  # tells the rule and tools that converted it, now or earlier; empty for an original
+    proof: Proof | None = None  # if it was converted now
 
 
 class Migration(Struct, frozen=True):
@@ -24,3 +36,28 @@ class Migration(Struct, frozen=True):
     number: int
     created: str
     files: list[MigratedFile]
+
+
+class Form(NamedTuple):
+    """A current file as it was delivered, or as it was converted."""
+
+    place: str
+    path: str
+    size: int
+    sha256: str
+    format: Format
+    others: tuple[str, ...]  # the PUIDs that it has been converted to or from; one that was converted counts its own
+    is_payload: bool
+    is_cold: bool  # its representation is for cold storage only, so that reading it needs approval
+
+
+class Setback(Struct, frozen=True):
+    """A conversion that is not tried again with the same recipe."""
+
+    place: str
+    sha256: str  # of the form that the rule applied to
+    puid: str
+    recipe: str
+    kind: str  # failed or rejected
+    time: str
+    reason: str

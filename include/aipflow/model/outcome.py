@@ -32,6 +32,7 @@ class Outcome(Struct, frozen=True):
     flagged: bool = False  # stored although it has errors
     location: str | None = None  # of the OCFL object
     report: str | None = None
+    change: str | None = None  # in a sentence, for a version after the first
 
 
 class Validation(Struct, frozen=True):
@@ -121,7 +122,7 @@ class AipDetails(Struct, frozen=True):
 
 
 class FileChange(Struct, frozen=True):
-    change: str  # added, removed or changed
+    change: str  # added, removed, changed or purged
     path: str
     old: str | None  # SHA-256
     new: str | None
@@ -155,3 +156,49 @@ class Purge(Struct, frozen=True):
     files: list[PurgedFile]
     bytes: int
     version: int | None  # the newest, if the AIP is still there
+
+
+class FormatAtRisk(Struct, frozen=True):
+    puid: str
+    name: str
+    risk: str
+    action: str  # migrate, retain, decide, identify or none
+    files: int
+    aips: int
+    bytes: int
+    source: str  # of the action: policy, feed or none
+    target: str | None
+    reason: str
+    migrated: int  # files that have a form in the target format
+    due: int
+    failed: int  # or rejected
+    note: str  # why those that are due wait, if they do
+
+
+class Review(Struct, frozen=True):
+    id: str
+    title: str
+    date: str
+
+
+class WatchReport(Struct, frozen=True):
+    formats: list[FormatAtRisk]
+    reviews: list[Review]
+    findings: list[Finding]
+
+
+class Migrated(Struct, frozen=True):
+    id: str
+    status: str  # stored, unchanged, failed, pending or planned
+    version: int
+    converted: int
+    failed: int
+    pending: int
+    findings: list[Finding]
+
+
+class Reidentified(Struct, frozen=True):
+    id: str
+    version: int
+    files: int
+    changed: int

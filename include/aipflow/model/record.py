@@ -4,6 +4,8 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from aipflow.model.format import Format
+
 FORMAT = 1
 
 
@@ -38,4 +40,5 @@ class AipRecord(Struct, frozen=True):
     links: list[Link] = []
     stale: list[str] = []  # migrated files whose sources have been replaced
     purged: dict[str, str] = {}  # the SHA-256 that each purged path had
+    identified: dict[str, Format] = {}  # by path, where a later PRONOM release knew better than the submission
     arrivals: list[str] = []  # the SHA-256 of its METS, for each time that it came from another home

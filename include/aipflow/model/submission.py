@@ -47,6 +47,7 @@ class Submission(Struct, frozen=True):
     rights: list[Rights]
     structures: list[Structure]
     records: list[MetadataRecord]
+    identified_by: str  # the tool and its signatures
     findings: list[Finding]
     folders: list[ReceivedFolder]
     files: list[SubmittedFile]

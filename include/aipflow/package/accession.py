@@ -33,6 +33,7 @@ class Accession:
     events: Sequence[Event]
     submitter: str
     partial: bool = False
+    identified_by: str = ""
 
 
 def add_submission(revision: Revision, accession: Accession) -> Submission:
@@ -97,6 +98,7 @@ def _record(accession: Accession, number: int, files: list[SubmittedFile], place
         rights=[replace(rights, path=place(rights.path)) for rights in delivery.rights],
         structures=[structure.moved(place) for structure in delivery.structures],
         records=delivery.records,
+        identified_by=accession.identified_by,
         findings=accession.findings,
         folders=receipt.folders,
         files=files,

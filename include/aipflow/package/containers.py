@@ -1,7 +1,10 @@
 """The record in a container that is not a whole AIP, by which `assemble` knows what belongs together."""
 
+import re
+
 from msgspec import Struct
 
+PART_NAME = re.compile(r"-(parent|part-\d{5})\.tar$")
 WHOLE_METS = "metadata/other/whole-METS.xml"  # in a divided AIP, whose containers need METS.xml for their own
 
 

@@ -8,6 +8,7 @@ GUIDE = "documentation/README.txt"
 DESCRIPTION = "metadata/descriptive/dc.xml"
 HISTORY = "metadata/preservation/premis.xml"
 RECORD = "metadata/other/aip.json"
+IDENTIFIED = "metadata/preservation/formats.xml"
 OVERRIDES = "metadata/submission"
 SUBMISSION_RECORD = re.compile(r"metadata/other/submission-\d+/submission\.json")
 MIGRATION_RECORD = re.compile(r"representations/[^/]+/metadata/other/migration\.json")

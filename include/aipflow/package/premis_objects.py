@@ -21,10 +21,11 @@ def identifier(element: str, kind: str, value: str, *more: str) -> str:
     return branch(element, leaf(f"{element}Type", kind), leaf(f"{element}Value", value), *more)
 
 
-def relationship(kind: str, subtype: str, related: Iterable[tuple[str, str]]) -> str:
+def relationship(kind: str, subtype: str, related: Iterable[tuple[str, str]], event: str = "") -> str:
     objects = "".join(identifier("relatedObjectIdentifier", *target) for target in related)
+    cause = event and identifier("relatedEventIdentifier", "local", event)
     return objects and branch(
-        "relationship", leaf("relationshipType", kind), leaf("relationshipSubType", subtype), objects
+        "relationship", leaf("relationshipType", kind), leaf("relationshipSubType", subtype), objects, cause
     )
 
 
@@ -33,7 +34,7 @@ def entity_object(identifiers: Iterable[tuple[str, str]], facts: Facts, *relatio
     return tag("object", {"xsi:type": "intellectualEntity"}, *names, _properties(facts), *relationships)
 
 
-def representation_object(path: str, facts: Facts, entity: str) -> str:
+def representation_object(path: str, facts: Facts, entity: str, *relationships: str) -> str:
     levels = values_of(facts.administration, "bitstream_preservation_level") or [DEFAULT_PRESERVATION_LEVEL]
     level = leaf("preservationLevelType", "bitstream preservation") + leaf("preservationLevelValue", levels[0])
     return tag(
@@ -43,6 +44,7 @@ def representation_object(path: str, facts: Facts, entity: str) -> str:
         branch("preservationLevel", level),
         _properties(facts),
         relationship("structural", "represents", [("local", entity)]),
+        *relationships,
     )
 
 
@@ -55,6 +57,7 @@ def file_object(
     examinations: Iterable[Examination],
     claims: Iterable[Claim],
     part_of: str,
+    *relationships: str,
 ) -> str:
     digests = {"sha256": (received.sha256, "aipflow"), "md5": (received.md5, "aipflow")}
     digests |= {claim.algorithm: (claim.digest, "producer") for claim in claims}
@@ -93,6 +96,7 @@ def file_object(
         characteristics,
         leaf("originalName", next(iter(facts.original_names), delivered_as)),
         relationship("structural", "is included in", [("local", part_of)]),
+        *relationships,
     )
 
 

@@ -1,16 +1,18 @@
 """Reading one version of an AIP that aipflow wrote, wherever its files lie."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 import msgspec
+from msgspec.structs import replace
 
 from aipflow.errors import BadSettings, DamagedAip
 from aipflow.model.content import Content, overlay
-from aipflow.model.description import Statement, title_of
-from aipflow.model.migration import MigratedFile, Migration
+from aipflow.model.description import Statement, title_of, values_of
+from aipflow.model.migration import Form, MigratedFile, Migration
 from aipflow.model.record import FORMAT, AipRecord
 from aipflow.model.submission import Submission
 from aipflow.package import layout
@@ -43,7 +45,12 @@ class AipReader:
     @cached_property
     def submissions(self) -> dict[int, Submission]:
         paths = sorted(filter(layout.SUBMISSION_RECORD.fullmatch, self.state))
-        return {submission.number: submission for submission in (self._decoded(path, Submission) for path in paths)}
+        return {one.number: self._identified(one) for one in (self._decoded(path, Submission) for path in paths)}
+
+    def _identified(self, submission: Submission) -> Submission:
+        if not (newer := self.record.identified):
+            return submission
+        return replace(submission, files=[replace(f, format=newer.get(f.path, f.format)) for f in submission.files])
 
     @cached_property
     def in_force(self) -> list[Submission]:
@@ -58,7 +65,7 @@ class AipReader:
         """Oldest first, and without what has been purged."""
         found = (self._decoded(path, Migration) for path in filter(layout.MIGRATION_RECORD.fullmatch, self.state))
         return [
-            msgspec.structs.replace(one, files=[file for file in one.files if file.path not in self.record.purged])
+            replace(one, files=[file for file in one.files if file.path not in self.record.purged])
             for one in sorted(found, key=lambda one: (one.number, one.name))
         ]
 
@@ -74,6 +81,24 @@ class AipReader:
     def newest_forms(self) -> dict[str, MigratedFile]:
         """By place, for each current file that has been converted."""
         return {file.place: file for file in self.conversions if not self.content.is_stale(file)}
+
+    def forms(self) -> Iterator[list[Form]]:
+        """Each current file's forms, oldest first. Of a package's own metadata, only the descriptive records count."""
+        converted = defaultdict(list)
+        for one in (one for one in self.conversions if not self.content.is_stale(one)):
+            converted[one.place].append(one)
+        records = {f"{layout.submission_folder(one.number)}/{r.path}" for one in self.in_force for r in one.records}
+        administration = self.content.administration
+        cold = {name for name in administration if "true" in values_of(administration[name], "cold_storage_only")}
+        for place, file in self.content.files.items():
+            if file.role.is_payload or file.path in records:
+                made, about = converted.get(place, ()), (file.role.is_payload, file.representation in cold)
+                puids = tuple(sorted({one.format.puid for one in made}))
+                forms = [Form(place, file.path, file.received.size, file.received.sha256, file.format, puids, *about)]
+                for one in made:
+                    others = tuple(sorted({*puids, file.format.puid}))
+                    forms.append(Form(place, one.path, one.size, one.sha256, one.format, others, *about))
+                yield forms
 
     @cached_property
     def description(self) -> list[Statement]:

@@ -50,7 +50,7 @@ class Revision:
         self._collections = base.content.collections if base else []
         if base and start:
             package.files.update(start.files)
-            lasting = ("last_submission", "last_migrations", "links", "purged", "arrivals")
+            lasting = ("last_submission", "last_migrations", "links", "purged", "identified", "arrivals")
             self.amend(**{name: getattr(base.record, name) for name in lasting})
 
     def amend(self, **fields: Any) -> None:
@@ -89,9 +89,19 @@ class Revision:
         description = [*self.description, self._own_identifier]
         package.write_xml(layout.DESCRIPTION, description_lines(description, self.namespaces))
         package.write_xml(layout.HISTORY, self._premis(content))
+        if objects := list(self._identified_anew()):
+            package.write_xml(layout.IDENTIFIED, premis_lines(objects))
         package.write(layout.GUIDE, [GUIDE.read_bytes()], "text/plain")
         write_schemas(package, "", schemas)
         finish_aip(package, self.record, self.submissions, title_of(description), organisation)
+
+    def _identified_anew(self) -> Iterator[str]:
+        for submission in self.submissions.values() if self.record.identified else ():
+            for file in (file for file in submission.files if file.path in self.record.identified):
+                found, received = self.record.identified[file.path], file.received
+                yield premis_objects.file_object(
+                    file.path, received, found, received.original, NO_FACTS, (), (), self.id
+                )
 
     def _links(self, content: Content) -> list[Link]:
         """An AIP joins a collection when its administrative fields come to name it, and leaves when they cease to."""

@@ -16,7 +16,7 @@ from aipflow.workflows.job import Job, Request
 from aipflow.workflows.steps import conclude
 
 POLL_SECONDS = 0.5
-DAGS = ("ingest", "submission_update")
+DAGS = ("ingest", "submission_update", "technology_watch", "migration")
 
 
 class Client:
@@ -46,6 +46,14 @@ class Client:
         except EnvironmentFault:
             return False
         return not any(dag["is_stale"] for dag in dags)
+
+    def size_pool(self) -> None:
+        pool = {"name": "conversions", "slots": self._home.settings.migration.slots, "description": "migration.slots"}
+        self.call(
+            "PATCH",
+            "/api/v2/pools",
+            {"actions": [{"action": "create", "action_on_existence": "overwrite", "entities": [pool]}]},
+        )
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         try:

@@ -69,6 +69,7 @@ class Service:
                 if time.monotonic() > deadline:
                     raise EnvironmentFault(f"Airflow was not ready in {START_SECONDS} s. See {self._files.logs}")
                 time.sleep(0.5)
+            client.size_pool()
         write_atomically(self._files.address, f"{self.url}\n".encode())
 
     def watch(self) -> None:

@@ -45,6 +45,8 @@ def assemble(home: Home, paths: Sequence[Path], destination: Path) -> Path:
     sources = list(dict.fromkeys(_containers_in(paths)))
     if any(destination.resolve().is_relative_to(source.resolve()) for source in sources):
         raise WrongCall(f"{destination} is inside a container, which is never changed. Choose another destination.")
+    if _is_container(destination):
+        raise WrongCall(f"{destination} is a container. Give, last of all, the folder to put the AIP in.")
     prepare_folder(destination)
     with TemporaryDirectory(prefix=".aipflow-", dir=destination) as scratch:
         containers = [_unpack(home, source, Path(scratch, str(n))) for n, source in enumerate(sources)]

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from aipflow.digests import LABELS, digest_file, map_files
 from aipflow.errors import AipflowError, EnvironmentFault
-from aipflow.model.finding import Finding, has_errors
+from aipflow.model.finding import Finding
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.provenance import Event
 from aipflow.model.submission import Submission
@@ -166,6 +166,6 @@ def read_back(draft: Draft, files: list[PackageFile], claims: Claims) -> Event:
 
 def outcome_of(aip: StoredAip, status: Status, findings: list[Finding] | None = None) -> Outcome:
     """For a change that no delivery brought."""
-    flagged = any(has_errors(submission.findings) for submission in aip.in_force) or has_errors(findings or [])
-    kind, location = aip.in_force[0].kind.value, str(aip.object.root)
-    return Outcome("", status, findings or [], aip.id, aip.version, kind, aip.title, flagged, location)
+    kind, change = aip.in_force[0].kind.value, aip.message if status is Status.STORED else None
+    where = aip.id, aip.version, kind, aip.title, aip.is_flagged, str(aip.object.root)
+    return Outcome("", status, findings or [], *where, change=change)

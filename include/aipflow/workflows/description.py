@@ -14,7 +14,7 @@ from aipflow.model.description import Statement, title_of, values_of, with_field
 from aipflow.model.finding import Finding, warning
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.text import writable
-from aipflow.model.vocabularies import BUILT_IN_FIELDS
+from aipflow.model.vocabularies import BUILT_IN_FIELDS, DCTERMS_DATES
 from aipflow.package import layout
 from aipflow.package.dublin_core import description_lines
 from aipflow.package.folder import XML
@@ -50,7 +50,13 @@ def correct(holdings: Holdings, name: str, fields: Mapping[str, str | Sequence[s
         changes = (f"{field} from {_quoted(old[field])} to {_quoted(values)}" for field, values in wanted.items())
         organisation = holdings.home.settings.archive.organisation
         revision.add_event(deed("metadata modification", f"Corrected {'; '.join(changes)}.", user, organisation))
-        return outcome_of(change.store(f"Correction of {', '.join(wanted)}", user), Status.STORED)
+        doubts = [
+            warning("METADATA-DATE", item.field, f'"{item.value}" is kept as text. Write a date as 2020-04-03.')
+            for item in statements
+            if item.field.removeprefix("dcterms:") in DCTERMS_DATES
+            and re.fullmatch(r"\d\d?[/.-]\d\d?[/.-]\d+", item.value)
+        ]
+        return outcome_of(change.store(f"Correction of {', '.join(wanted)}", user), Status.STORED, doubts)
 
 
 def _quoted(values: Sequence[str]) -> str:

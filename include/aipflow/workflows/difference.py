@@ -20,6 +20,14 @@ def difference(old: StoredAip, new: StoredAip) -> Difference:
         for path in sorted(before.keys() | after.keys())
         if (pair := (before.get(path), after.get(path)))[0] != pair[1]
     ]
+    # A purged file is in neither, so only the history shows it.
+    purged = [
+        {path for event in aip.events() if event.type == "deletion" for path in event.objects}
+        if aip.record.purged
+        else set()
+        for aip in (old, new)
+    ]
+    files += [FileChange("purged", path, None, None) for path in sorted(purged[0] ^ purged[1])]
     said, says = _metadata(old), _metadata(new)
     metadata = [MetadataChange(*key, said[key], says[key]) for key in sorted({*said, *says}) if said[key] != says[key]]
     return Difference(new.id, old.version, new.version, files, metadata)

@@ -1,4 +1,4 @@
-"""Trying each part that an ingest needs, for real."""
+"""Trying each part that aipflow needs, for real."""
 
 import os
 import shutil
@@ -13,7 +13,9 @@ from aipflow import components
 from aipflow.errors import EnvironmentFault, describe
 from aipflow.formats import clamav
 from aipflow.formats.examination import validators
+from aipflow.formats.policy import read_rules
 from aipflow.home import Home
+from aipflow.model.policy import Action
 from aipflow.model.table import located_table
 from aipflow.model.text import counted
 from aipflow.package.home_schemas import HomeSchemas
@@ -21,6 +23,7 @@ from aipflow.package.standards import mets_schema
 from aipflow.quality.gate import run_suites
 from aipflow.quality.suite_files import load_suites
 from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.migration.recipes import Recipes
 
 LOW_ON_SPACE = 2**30
 
@@ -96,6 +99,27 @@ def _schemas(home: Home) -> str:
     return ", ".join(["METS 1.12", *(name for name in schemas.names if schemas.compiled(name) is not None)])
 
 
+def _policy(home: Home) -> str:
+    recipes = Recipes(home)
+    for found in recipes.findings:
+        raise EnvironmentFault(found.message)
+    feed = (
+        f"the feed covers {counted(len(recipes.policy.feed), 'format')}"
+        if recipes.policy.feed
+        else "no risk feed is set"
+    )
+    return f"{counted(len(read_rules(home)), 'rule')}; {feed}"
+
+
+def _converters(home: Home) -> str:
+    """A missing one is no fault: its files wait for it."""
+    recipes = Recipes(home, "")
+    wanted = (rule for rule in read_rules(home) if rule.enabled and rule.action is not Action.RETAIN)
+    found = [recipes.recipe(rule, rule.formats[0]) for rule in list(wanted)]
+    tools = dict.fromkeys(agent.identifier for recipe in found for agent in recipe.converters)
+    return " ".join([f"{', '.join(tools)}.", *dict.fromkeys(recipe.missing for recipe in found if recipe.missing)])
+
+
 def _components(home: Home) -> str:
     parts = [components.minter(home), *components.metadata_formats(home), *components.checks(home)]
     return ", ".join(type(part).__name__ for part in parts)
@@ -109,6 +133,8 @@ CHECKS: dict[str, Callable[[Home], str]] = {
     "malware": _malware,
     "quality gate": _quality_gate,
     "schemas": _schemas,
+    "policy": _policy,
+    "converters": _converters,
     "components": _components,
     "airflow": lambda _: f"Apache Airflow {version('apache-airflow')}",
 }

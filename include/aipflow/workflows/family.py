@@ -68,13 +68,13 @@ def join_family(holdings: Holdings, aip: StoredAip, user: str) -> list[Finding]:
         return []
     try:
         with family_lock(holdings):
-            aip = holdings.aip(aip.id)
+            aip, findings = holdings.aip(aip.id), []
             for name in aip.content.collections if not aip.record.arrivals else ():
                 if Link(Relation.COLLECTION, uri_of(collection_id(name))) in aip.record.links:
-                    found_collection(holdings, name, user)
+                    findings += found_collection(holdings, name, user)
             for link in set(before) - set(aip.record.links):
                 withdraw(holdings, aip.id, link, user)
-            return reconcile(holdings, aip, user)
+            return findings + reconcile(holdings, aip, user)
     except DamagedAip as fault:
         return [warning("LINK-DAMAGED", aip.id, f"A related AIP could not be given its end of the link. {fault}")]
 
@@ -146,11 +146,11 @@ def relink(
     return True
 
 
-def found_collection(holdings: Holdings, name: str, user: str) -> str:
+def found_collection(holdings: Holdings, name: str, user: str) -> list[Finding]:
     """Make the collection of this name, unless it is there. It is an AIP with a description and no content."""
     identifier = collection_id(name)
     if holdings.storage.holds(uri_of(identifier)):
-        return identifier
+        return []
     with tempfile.TemporaryDirectory(prefix="change-", dir=holdings.home.work) as folder:
         change = Change(holdings, Path(folder), identifier)
         revision = change.revision
@@ -166,4 +166,7 @@ def found_collection(holdings: Holdings, name: str, user: str) -> str:
         members = (other for relation, other in holdings.catalogue().links_to(identifier) if relation == "collection")
         revision.amend(described_by=submission.number, links=[Link(Relation.MEMBER, uri_of(one)) for one in members])
         change.store(f'Founding of the collection "{name}"', user, submission)
-    return identifier
+    if purge := holdings.purge_of(identifier):
+        message = f'A collection "{name}" was purged at {purge.time}. It is founded anew, with the AIPs that name it.'
+        return [warning("LINK-PURGED", identifier, message)]
+    return []

@@ -1,7 +1,8 @@
 """Storage and the catalogue, kept in step."""
 
 import logging
-from collections.abc import Iterator
+import uuid
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -13,12 +14,15 @@ from msgspec.structs import replace
 from aipflow.disk import flush, locked, write_atomically
 from aipflow.errors import DamagedAip, UnknownAip
 from aipflow.home import Home
+from aipflow.model.provenance import Event
 from aipflow.model.text import writable
 from aipflow.package import layout
 from aipflow.package.identifiers import identifier_of, uri_of
+from aipflow.storage.logs import write_log
 from aipflow.storage.objects import StoredObject
 from aipflow.storage.purges import PurgeEntry, carry_out, read_register
 from aipflow.storage.root import StorageRoot
+from aipflow.workflows.journal import Journal, oldest_identification, read_journal, standing_setbacks, write_journal
 from aipflow.workflows.stored_aip import StoredAip
 
 if TYPE_CHECKING:
@@ -97,6 +101,15 @@ class Holdings:
     def mark(self, identifier: str) -> None:
         (self._markers / identifier).touch()
         flush(self._markers)
+        (self.home.state / "changed").touch()  # for the watch
+
+    def note(self, aip: StoredAip, journal: Journal, events: Sequence[Event]) -> None:
+        """Record work that made no version. For the holder of the AIP's lock."""
+        with self.exclusively():
+            self.mark(aip.id)
+            write_journal(aip, journal, self.home.work)
+            if events:
+                write_log(aip.object.root, f"v{aip.version}-watch-{uuid.uuid4().hex[:8]}", events, self.home.work)
 
     def purge(self, entry: PurgeEntry, folder: Path) -> None:
         """`folder` is in work/, and is flushed. Once the order is written down, the next command would finish it."""
@@ -121,7 +134,11 @@ class Holdings:
             marker.unlink()
 
     def _index(self, aip: StoredAip) -> None:
+        from aipflow.catalogue.formats import Watched
+
         # A delivery that has lost a file to a purge must not be called "unchanged" if it comes again.
         broken = set(map(layout.submission_of, aip.record.purged))
         received = [replace(one, fingerprint="") if n in broken else one for n, one in aip.submissions.items()]
-        self._catalogue.record(aip.details(with_events=False), received)
+        journal, forms = read_journal(aip), [form for forms in aip.forms() for form in forms]
+        watched = Watched(forms, standing_setbacks(journal, forms), oldest_identification(aip, journal))
+        self._catalogue.record(aip.details(with_events=False), received, watched)

@@ -3,6 +3,7 @@
 import re
 
 from aipflow.errors import WrongCall
+from aipflow.model.delivery import Kind
 from aipflow.model.finding import blocking
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.record import Link, Relation
@@ -25,6 +26,13 @@ def link(holdings: Holdings, name: str, relation: str, other: str, user: str, *,
         raise WrongCall(f"Name the {relation}.")
     with family.family_lock(holdings):
         aip = holdings.aip(name)
+        if relation == Relation.COLLECTION and not holdings.resolve(other):  # its title may have been corrected
+            titled = (
+                one.id
+                for one in holdings.catalogue().search([other])
+                if one.kind == Kind.COLLECTION and collection_id(one.title) == collection_id(other)
+            )
+            other = next(titled, other)
         is_named = relation == Relation.COLLECTION and not holdings.resolve(other) and not _is_identifier(other)
         target = uri_of(collection_id(other)) if is_named else _target(holdings, other, must_be_known=not remove)
         new = Link(Relation(relation), target)
@@ -36,9 +44,8 @@ def link(holdings: Holdings, name: str, relation: str, other: str, user: str, *,
             return outcome_of(aip, Status.REFUSED, [blocking(reason[0], aip.id, reason[1])])
 
         changed = family.relink(holdings, aip.id, user, added=[new])
-        if is_named:
-            family.found_collection(holdings, other, user)
-        findings = family.reconcile(holdings, holdings.aip(aip.id), user, promptly=True)
+        findings = family.found_collection(holdings, other, user) if is_named else []
+        findings += family.reconcile(holdings, holdings.aip(aip.id), user, promptly=True)
         return outcome_of(holdings.aip(aip.id), Status.STORED if changed else Status.UNCHANGED, findings)
 
 

@@ -11,7 +11,15 @@ from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.stored_aip import StoredAip
 
 # These tell the AIP's history and its links, which go on whatever state it returns to.
-CUMULATIVE = (layout.METS, layout.MANIFEST, layout.RECORD, layout.HISTORY, "documentation/", "schemas/")
+CUMULATIVE = (
+    layout.METS,
+    layout.MANIFEST,
+    layout.RECORD,
+    layout.HISTORY,
+    layout.IDENTIFIED,
+    "documentation/",
+    "schemas/",
+)
 
 
 def rollback(holdings: Holdings, name: str, version: int, user: str) -> Outcome:

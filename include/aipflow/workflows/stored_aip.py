@@ -31,6 +31,14 @@ class StoredAip(AipReader):
         return self.object.inventory.versions[f"v{self.version}"].created
 
     @property
+    def message(self) -> str:
+        return self.object.inventory.versions[f"v{self.version}"].message
+
+    @property
+    def is_flagged(self) -> bool:
+        return any(has_errors(submission.findings) for submission in self.in_force)
+
+    @property
     def mets_digest(self) -> str:
         """Tells this version from every other, as the root METS has the checksums of all the rest."""
         return self.state[layout.METS]
@@ -57,7 +65,7 @@ class StoredAip(AipReader):
             title=self.title,
             version=self.version,
             kind=self.in_force[0].kind.value,
-            flagged=has_errors(findings),
+            flagged=self.is_flagged,
             location=str(self.object.root),
             description=self.description,
             administration=self.content.administration,

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from textwrap import shorten
 
 from msgspec import Struct
 
@@ -33,6 +34,7 @@ class Survey(Struct, frozen=True):
     examinations: dict[str, list[Examination]]
     findings: list[Finding]
     events: list[Event]
+    identified_by: str = ""
 
 
 def _event(kind: str, detail: str, outcome: str, tool: Agent, objects: Sequence[ObjectLink], *notes: str) -> Event:
@@ -87,14 +89,14 @@ def survey_formats(home: Home, folder: Path, delivery: Delivery) -> Survey:
             findings.append(warning(rule, location, f"{message} It is kept as it is."))
     for agent in agents.values():
         events += _validation_events(agent, files, examinations)
-    return Survey(formats, examinations, findings, events)
+    return Survey(formats, examinations, findings, events, identifier.agent().identifier)
 
 
 def _identification_findings(location: str, size: int, found: Format) -> Iterator[Finding]:
     if not size:
         yield warning("FORMAT-EMPTY", location, "The file is empty. It is kept; check that it should be.")
     elif not found.puid:
-        why = f" ({found.note})" if found.note not in ("", "no match") else ""
+        why = f" ({shorten(found.note, 120, placeholder=' …')})" if found.note not in ("", "no match") else ""
         yield warning(
             "FORMAT-UNKNOWN", location, f"Its format is not known{why}. It is kept; say what made it, if you can."
         )

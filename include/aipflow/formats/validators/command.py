@@ -11,6 +11,7 @@ from typing import IO
 from lxml import etree
 
 from aipflow.errors import BadSettings
+from aipflow.formats.tools import version_of
 from aipflow.model.format import Examination, Format, Verdict
 from aipflow.model.provenance import Agent, software
 from aipflow.settings import CommandSettings
@@ -30,10 +31,7 @@ class Command:
     def agent(self) -> Agent:
         if not self._settings.version_command:
             return software(self._settings.name, "")
-        run = subprocess.run(self._settings.version_command, capture_output=True, stdin=subprocess.DEVNULL, timeout=120)
-        return software(
-            self._settings.name, (run.stdout or run.stderr).decode(errors="replace").strip().partition("\n")[0]
-        )
+        return software(self._settings.name, version_of(self._settings.version_command))
 
     def accepts(self, found: Format, extension: str) -> bool:
         return any(

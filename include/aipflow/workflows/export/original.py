@@ -1,5 +1,6 @@
 """One submission, as it was delivered."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from aipflow.errors import UnknownAip, WrongCall
 from aipflow.model.delivery import Kind
 from aipflow.model.receipt import decode_path
 from aipflow.model.submission import Submission
+from aipflow.model.text import counted
 from aipflow.package import layout
 from aipflow.workflows.export.copying import copy_out
 from aipflow.workflows.stored_aip import StoredAip
@@ -41,6 +43,8 @@ def _fitting(path: str) -> str:
 def write_original(aip: StoredAip, submission: Submission, target: Path) -> None:
     prefix = root_of(submission)[1]
     target.mkdir()
+    if purged := sum(file.path in aip.record.purged for file in submission.files):
+        logging.getLogger(__name__).warning("This is the delivery less %s, purged since.", counted(purged, "file"))
     for file in submission.files:
         if file.path not in aip.record.purged:
             copy_out(aip, file.path, copy := target / _fitting(file.received.original.removeprefix(prefix)))

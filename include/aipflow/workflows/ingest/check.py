@@ -16,7 +16,7 @@ from aipflow.workflows.events import receipt_events
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.receive import Received
 from aipflow.workflows.ingest.repeats import already_held, end_refused, end_with, holder_of
-from aipflow.workflows.ingest.route import Route, route, updating
+from aipflow.workflows.ingest.route import Route, refuse_parts, route, updating
 from aipflow.workflows.ingest.update import is_repeat
 from aipflow.workflows.job import Job
 from aipflow.workflows.survey import scan_for_malware, survey_formats
@@ -36,6 +36,7 @@ def check(job: Job) -> None:
     if (delivery := inspection.delivery) is None:
         job.finish(Status.REFUSED, [*received.findings, *inspection.findings], kind=inspection.kind)
         return
+    refuse_parts(delivery)
     chosen, objections = route(holdings, request, delivery, tree)
     malware, scans = scan_for_malware(job.home, job.received, delivery)
     findings = gravest_first(_strictly(job, [*objections, *received.findings, *inspection.findings, *malware]))

@@ -70,10 +70,10 @@ def _submission(job: Job, holdings: Holdings, checked: Checked) -> Packaged:
         [*checked.events, *identified.events],
         user,
         route.partial,
+        identified.identified_by,
     )
     if base:
-        submission = add_update(job.home, revision, accession)
-        message = f'{"Partial" if route.partial else "Full"} update by "{delivery.name}"'
+        submission, message = add_update(job.home, revision, accession)
     else:
         organisation = job.home.settings.archive.organisation
         assigned = own_event("identifier assignment", f"Assigned {revision.id}.")

@@ -54,6 +54,8 @@ def _already_arrived(holdings: Holdings, delivery: Delivery, identifier: str) ->
     if not holdings.storage.holds(uri_of(identifier)):
         return None
     aip = holdings.aip(identifier)
+    if aip.in_force[0].kind is Kind.COLLECTION:  # one name is one collection, which its members join as they arrive
+        return aip
     mets = next(file.received.sha256 for file in delivery.files if file.path == layout.METS)
     # A purge rewrites METS, so an export from before it is no longer found here; but an arrival still would be.
     if mets in aip.object.inventory.manifest or (mets in aip.record.arrivals and not aip.record.purged):
@@ -71,6 +73,10 @@ def end_refused(job: Job, delivery: Delivery, findings: list[Finding]) -> None:
 
 def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findings: list[Finding]) -> None:
     """No lock may be held. Links are seen to for a repeat as well, as the first time may have been cut off."""
+    change = aip.message if status is Status.STORED and aip.version > 1 else None
+    held_as = [one.number for one in aip.submissions.values() if one.fingerprint == delivery.fingerprint]
+    if status is Status.UNCHANGED and held_as and held_as[-1] not in aip.record.in_force:
+        change = f"It is submission {held_as[-1]}, which is superseded. `aipflow update` would put it in force again."
     job.finish(
         status,
         [*findings, *join_family(Holdings(job.home), aip, job.request.user)],
@@ -78,6 +84,7 @@ def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findi
         version=aip.version,
         kind=delivery.kind.value,
         title=aip.title,
-        flagged=has_errors(findings),
+        flagged=aip.is_flagged or has_errors(findings),
+        change=change,
         location=str(aip.object.root),
     )

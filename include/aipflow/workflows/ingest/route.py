@@ -7,9 +7,12 @@ from msgspec import Struct
 from aipflow.delivery.reading import Updating
 from aipflow.delivery.tree import Tree
 from aipflow.model.delivery import UPDATE_STATUSES, Delivery, Kind
-from aipflow.model.finding import Finding, Refusal, blocking
+from aipflow.model.finding import Finding, Refusal, blocking, warning
 from aipflow.model.submission import SubmittedFile
 from aipflow.package import layout
+from aipflow.package.containers import PART_NAME
+from aipflow.package.identifiers import uri_of
+from aipflow.storage.purges import read_register
 from aipflow.workflows import family
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.arrival import arriving_aip
@@ -34,12 +37,26 @@ def updating(holdings: Holdings, request: Request) -> Updating:
     return Updating(request.partial, request.representation, held)
 
 
+def refuse_parts(delivery: Delivery) -> None:
+    """Alone, as all that else is wrong with a part follows from its being one."""
+    paths = [file.path for file in delivery.files]
+    is_set = delivery.kind is Kind.FOLDER and all(PART_NAME.search(path) for path in paths) and len(paths) > 1
+    if is_set or (delivery.kind is Kind.EARK_AIP and layout.CONTAINER_RECORD in paths):
+        message = "This is a divided AIP, a part or a delta. Make it whole with `aipflow assemble`, and ingest that."
+        raise Refusal("DELIVERY-PART", delivery.name, message)
+
+
 def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) -> tuple[Route, list[Finding]]:
     try:
         chosen = _route(holdings, request, delivery, tree)
     except Refusal as refusal:
         return Route(), [refusal.finding]
     findings = list(objections(holdings.aip(chosen.target), delivery, partial=chosen.partial)) if chosen.target else []
+    purged = {digest: entry for entry in read_register(holdings.storage) for digest in entry.files.values()}
+    for file in delivery.files if purged else ():
+        if file.received.size and (entry := purged.get(file.received.sha256)) and entry.uri != uri_of(chosen.target):
+            message = f"A file with these bytes was purged from {entry.uri} at {entry.time}: {entry.reason}"
+            findings.append(warning("DELIVERY-PURGED", file.received.path, message))
     own = chosen.target or chosen.arrival or delivery.identifier
     if delivery.links and own and family.closes_cycle(holdings, own, delivery.links):
         message = "With the links that this METS gives to other AIPs, they would lead in a circle. Remove one."
@@ -48,9 +65,6 @@ def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) 
 
 
 def _route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) -> Route:
-    if delivery.kind is Kind.EARK_AIP and any(file.path == layout.CONTAINER_RECORD for file in delivery.files):
-        message = "This is a part or a delta of an AIP. Make it whole with `aipflow assemble`, and ingest that."
-        raise Refusal("DELIVERY-PART", layout.CONTAINER_RECORD, message)
     if delivery.status == "DELETE":
         message = 'Its RECORDSTATUS is "DELETE", and no delivery deletes anything. If it must go, use `aipflow purge`.'
         raise Refusal("UPDATE-DELETE", layout.METS, message)

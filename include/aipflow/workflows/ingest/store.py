@@ -12,6 +12,7 @@ from aipflow.workflows.ingest.package import Packaged, package
 from aipflow.workflows.ingest.repeats import already_held, end_refused, end_with
 from aipflow.workflows.ingest.update import is_repeat
 from aipflow.workflows.job import Job
+from aipflow.workflows.migration.at_ingest import migrate_at_ingest
 from aipflow.workflows.stored_aip import StoredAip
 
 
@@ -25,7 +26,11 @@ def store(job: Job) -> None:
         holdings.catalogue()
         packaged = job.load("package", Packaged)
         aip = twin or holdings.aip(packaged.sealed.id, packaged.sealed.version)
-        end_with(job, Status.UNCHANGED if twin else Status.STORED, aip, checked.delivery, packaged.findings)
+        findings = packaged.findings
+        if not twin and not checked.route.arrival:
+            aip, told = migrate_at_ingest(holdings, aip, job.request.user)
+            findings = [*findings, *told]
+        end_with(job, Status.UNCHANGED if twin else Status.STORED, aip, checked.delivery, findings)
 
 
 def _commit_first(job: Job, holdings: Holdings, checked: Checked) -> StoredAip | None:

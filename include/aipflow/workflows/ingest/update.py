@@ -1,15 +1,18 @@
 """What an update must not do to its AIP, and what it does."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 from aipflow.home import Home
 from aipflow.model.content import Content, overlay
-from aipflow.model.delivery import Delivery, is_representation
+from aipflow.model.delivery import Delivery, Kind, is_representation, representation_path
+from aipflow.model.description import title_of
 from aipflow.model.finding import Finding, blocking, gravest_first, warning
 from aipflow.model.provenance import ObjectLink
 from aipflow.model.submission import Submission
 from aipflow.model.text import counted
+from aipflow.package import layout
 from aipflow.package.accession import Accession, add_submission
 from aipflow.package.places import folders_of, places_of
 from aipflow.package.revision import Revision
@@ -59,16 +62,15 @@ def _substance(content: Content) -> object:
     return files, content.rights, content.structures, content.facts
 
 
-def add_update(home: Home, revision: Revision, accession: Accession) -> Submission:
+def add_update(home: Home, revision: Revision, accession: Accession) -> tuple[Submission, str]:
+    """Gives the submission, and a sentence on what it does."""
     delivery, partial, before = accession.delivery, accession.partial, revision.content()
-    warnings = describe_update(home, revision, delivery, partial=partial)
-    if not partial:
-        warnings += _losses(before, delivery)
+    warnings = [*describe_update(home, revision, delivery, partial=partial), *_surprises(before, accession)]
     places, held = _places(delivery, before), {place for place, file in before.files.items() if file.role.is_payload}
-    counts = f"{len(places - held):,} new, and {len(places & held):,} in the place of held ones"
+    counts = f"{counted(len(places - held), 'file')} added, {len(places & held):,} replaced"
+    counts += "" if partial else f", {len(held - places):,} left out"
     how = "over the earlier ones" if partial else "in place of the earlier ones"
-    counts += "" if partial else f". It leaves out {len(held - places):,}"
-    detail = f"Took {named(delivery)} as submission {revision.record.last_submission + 1}, {how}. Its files: {counts}."
+    detail = f"Took {named(delivery)} as submission {revision.record.last_submission + 1}, {how}: {counts}."
     event = deed("submission update", detail, accession.submitter, home.settings.archive.organisation, whole(delivery))
     findings = gravest_first([*accession.findings, *warnings])
     submission = add_submission(revision, replace(accession, findings=findings, events=[*accession.events, event]))
@@ -76,17 +78,47 @@ def add_update(home: Home, revision: Revision, accession: Accession) -> Submissi
     if stale := sorted(set(revision.stale_files(revision.content())) - set(revision.record.stale)):
         detail = f"Marked {counted(len(stale), 'migrated file')} stale, as the update replaced or left out the sources."
         revision.add_event(own_event("deprecation", detail, tuple(map(ObjectLink, stale))))
-    return submission
+    return submission, f'{"Partial" if partial else "Full"} update by "{delivery.name}": {counts}'
 
 
-def _losses(before: Content, delivery: Delivery) -> Iterator[Finding]:
-    stated = {
-        "rights": (before.rights, delivery.rights),
-        "administrative fields": (before.administration, [f for f in delivery.facts.values() if f.administration]),
-    }
-    for what, (had, has) in stated.items():
-        if had and not has:
-            message = (
-                f"The AIP had {what}, and this full update states none, so it now has none. Send them with --partial."
-            )
-            yield warning("UPDATE-DROPS", delivery.name, message)
+def _surprises(before: Content, accession: Accession) -> Iterator[Finding]:
+    """What the update does that its sender may not have meant."""
+    delivery, partial = accession.delivery, accession.partial
+    for what, places in _dropped(before, delivery, partial=partial).items():
+        where = ", ".join(place or "the whole" for place in places[:3]) + (
+            f" and {len(places) - 3:,} more" if places[3:] else ""
+        )
+        yield warning(
+            "UPDATE-DROPS", delivery.name, f"This update drops {what} of {where}. Earlier versions keep that."
+        )
+    if not partial:
+        return
+    held = {file.representation for file in before.files.values()} - {""}
+    for name in sorted(set(delivery.representations) - held) if held else ():
+        message = f'"{name}" becomes a new representation, beside {", ".join(sorted(held))}.'
+        yield warning("UPDATE-REPRESENTATION", delivery.name, message)
+    if delivery.status in ("REPLACEMENT", "VERSION"):
+        message = f'Its RECORDSTATUS is "{delivery.status}", but it is taken as a partial update, as was asked.'
+        yield warning("UPDATE-STATUS", layout.METS, message)
+    is_plain = delivery.kind is Kind.FOLDER and delivery.top_folder
+    if is_plain and (places := sorted(_places(delivery, before))) and not before.files.keys() & places:
+        message = f"The archive's top folder is taken as mere packing, so a file goes to {places[0]}."
+        yield warning("UPDATE-FOLDER", delivery.name, f"{message} To keep a folder, pack it inside another.")
+
+
+def _dropped(before: Content, delivery: Delivery, *, partial: bool) -> dict[str, list[str]]:
+    """By what is dropped, the places that stay and lose it. The whole's description is seen to elsewhere."""
+    dropped, rights = defaultdict(list), Counter(statement.path for statement in delivery.rights)
+    staying = {"", *map(representation_path, delivery.representations), *_places(delivery, before)}
+    for place, stated in before.rights.items():
+        if rights[place] < len(stated) and (rights[place] if partial else place in staying):
+            dropped["rights"].append(place)
+    for place, old in before.facts.items():
+        new = delivery.facts_of(place)
+        said, says = (old.description, new.description) if place else ([], [])
+        if not partial:
+            said, says = [*said, *old.administration], [*says, *new.administration]
+        if title_of(says) if partial else place in staying:
+            for field in sorted({item.field for item in said} - {item.field for item in says}):
+                dropped[field].append(place)
+    return dropped

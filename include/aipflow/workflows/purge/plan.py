@@ -72,7 +72,7 @@ def _named(name: str, spellings: dict[str, list[str]]) -> set[str]:
         if any(f"{normalize('NFC', spelling)}/".startswith(f"{wanted}/") for spelling in known)
     }
     if not found or not wanted:
-        raise WrongCall(f'No version has a delivered or migrated file "{writable(name)}". `aipflow show` lists them.')
+        raise WrongCall(f'No version has a delivered or migrated file "{writable(name)}", or it is purged already.')
     return found
 
 

@@ -12,7 +12,7 @@ def upgrade() -> None:
         "aips",
         Column("key", Integer, primary_key=True),
         Column("id", Text, nullable=False, unique=True),
-        *(Column(name, Text, nullable=False) for name in ("title", "kind", "created", "modified")),
+        *(Column(name, Text, nullable=False) for name in ("title", "kind", "created", "modified", "identified_by")),
         *(Column(name, Integer, nullable=False) for name in ("version", "files")),
         Column("bytes", BigInteger, nullable=False),
         Column("flagged", Boolean, nullable=False),
@@ -33,10 +33,34 @@ def upgrade() -> None:
     op.create_table(
         "files",
         Column("aip", Integer, nullable=False, index=True),
-        *(Column(name, Text, nullable=False) for name in ("path", "role", "puid")),
+        Column("puid", Text, nullable=False, index=True),
+        *(Column(name, Text, nullable=False) for name in ("place", "others")),
         Column("size", BigInteger, nullable=False),
+        *(Column(name, Boolean, nullable=False) for name in ("payload", "cold")),
     )
-    op.create_index("ix_files_puid_aip", "files", ["puid", "aip"])
+    op.create_table(
+        "formats",
+        Column("aip", Integer, nullable=False, index=True),
+        *(Column(name, Text, nullable=False) for name in ("puid", "others")),
+        Column("cold", Boolean, nullable=False),
+        Column("files", Integer, nullable=False),
+        Column("bytes", BigInteger, nullable=False),
+    )
+    op.create_index("ix_formats_sums", "formats", ["puid", "others", "cold", "aip", "files", "bytes"])
+    op.create_index("ix_formats_aips", "formats", ["puid", "aip"])
+    op.create_table("format_names", Column("puid", Text, primary_key=True), Column("name", Text, nullable=False))
+    op.create_table(
+        "setbacks",
+        Column("aip", Integer, nullable=False, index=True),
+        *(Column(name, Text, nullable=False) for name in ("place", "puid", "recipe", "kind", "time", "reason")),
+        Column("cold", Boolean, nullable=False),
+    )
+    op.create_table(
+        "queue",
+        Column("id", Text, primary_key=True),
+        Column("approval", Boolean, primary_key=True),
+        *(Column(name, Text, nullable=False) for name in ("run", "taken")),
+    )
     op.create_table(
         "links",
         Column("aip", Integer, nullable=False, index=True),

@@ -10,29 +10,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from airflow.sdk import BaseOperator, Context, TriggerRule, XComArg
+from airflow.sdk import Context, TriggerRule, XComArg
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
+from aipflow_provider.operators.base import HomeOperator, person_behind
+
 if TYPE_CHECKING:
-    from aipflow.home import Home
     from aipflow.workflows.job import Job, Request
 
 
-# The library is imported inside methods, as Airflow parses DAG files far more often than it runs them.
-class _HomeOperator(BaseOperator):
-    """:param home: the archive's folder. By default `AIPFLOW_HOME`, which `aipflow serve` sets."""
-
-    ui_color = "#dbeafe"
-
-    def __init__(self, *, home: str | None = None, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.home = home
-
-    def _home(self) -> "Home":
-        from aipflow.home import Home
-
-        return Home(self.home)
-
+class _DeliveryOperator(HomeOperator):
     def _jobs(self, identifiers: Sequence[str] | XComArg | None) -> list["Job"]:
         from aipflow.workflows.job import Job
 
@@ -50,7 +37,7 @@ class _HomeOperator(BaseOperator):
         return [job.id for job in jobs]
 
 
-class ReceiveOperator(_HomeOperator):
+class ReceiveOperator(_DeliveryOperator):
     """Copy and hash each delivery.
 
     :param paths: full paths, or an upstream task's output. By default, the run's `paths` parameter.
@@ -76,7 +63,7 @@ class ReceiveOperator(_HomeOperator):
         if self.paths is None and not paths and not jobs:
             raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
         strict = bool(params.get("strict")) if self.strict is None else self.strict
-        user = getattr(context["dag_run"], "triggering_user_name", None)
+        user = person_behind(context)
         for path in paths:
             # The same on every try, so that a retry finds its jobs again.
             key = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id} {attempt.map_index} {len(jobs)} {path!a}"
@@ -114,7 +101,7 @@ class ReceiveUpdateOperator(ReceiveOperator):
         return as_update(request, self.aip or params.get("aip"), partial=partial, representation=representation)
 
 
-class _JobsOperator(_HomeOperator):
+class _JobsOperator(_DeliveryOperator):
     """:param jobs: the `output` of the operator before."""
 
     template_fields: Sequence[str] = ("jobs",)
@@ -157,13 +144,9 @@ class StoreOperator(_JobsOperator):
     def execute(self, context: Context) -> Any:
         identifiers = super().execute(context)
         outcomes = (job.outcome for job in self._jobs(identifiers))
-        stored: list[Any] = [
-            {"id": done.id, "version": done.version} for done in outcomes if done and done.status == "stored"
-        ]
-        if not stored:
+        if not (stored := [(done.id, done.version) for done in outcomes if done and done.status == "stored"]):
             raise AirflowSkipException("Nothing new was stored.")
-        for outlet in self.outlets:
-            context["outlet_events"][outlet].extra = {"aips": stored}
+        self._announce(context, stored)
         return identifiers
 
 

@@ -1,0 +1,39 @@
+"""### Migration
+
+Converts the files that the policy says to, compares each with its source, and stores those that pass as a new
+representation. A file that fails is left as it was, and fails the run at a **report** task.
+
+What needs a person's approval waits at **approve**, and holds back nothing else.
+"""
+
+from airflow.sdk import DAG, XComArg
+
+from aipflow_provider.assets import HOLDINGS, MIGRATIONS_DUE
+from aipflow_provider.forms import MIGRATION_PARAMS
+from aipflow_provider.operators import (
+    ApproveMigrationOperator,
+    MigrateOperator,
+    MigrationReportOperator,
+    PlanMigrationOperator,
+)
+from aipflow_provider.schedules import CONVERSIONS, DEFAULT_ARGS
+
+with DAG(
+    "migration",
+    description="Convert files at risk, with proof",
+    doc_md=__doc__,
+    params=MIGRATION_PARAMS,
+    schedule=MIGRATIONS_DUE,
+    max_active_runs=256,  # most may be waiting for a person
+    default_args=DEFAULT_ARGS,
+    tags={"aipflow"},
+):
+    plan = PlanMigrationOperator(task_id="plan")
+    converted = MigrateOperator.partial(task_id="convert", pool=CONVERSIONS, queue=CONVERSIONS, outlets=[HOLDINGS])
+    converted.expand(batch=plan.output) >> MigrationReportOperator(task_id="report")
+
+    approved = ApproveMigrationOperator(task_id="approve", aips=XComArg(plan, "unapproved"), retries=0)
+    converted = MigrateOperator.partial(
+        task_id="convert_approved", pool=CONVERSIONS, queue=CONVERSIONS, outlets=[HOLDINGS]
+    )
+    converted.expand(batch=approved.output) >> MigrationReportOperator(task_id="report_approved", approval=True)

@@ -1,0 +1,25 @@
+"""### Technology watch
+
+Reports the formats at risk and the retention reviews that are due, in the log of **watch**. It queues the migrations
+that the policy calls for, and wakes the `migration` DAG. With none to queue, **watch** ends as skipped.
+
+It runs on a schedule, and after each change of the holdings, the policy or the risk feed.
+"""
+
+from airflow.sdk import DAG, TriggerRule
+
+from aipflow_provider.assets import CHANGES, HOLDINGS, MIGRATIONS_DUE
+from aipflow_provider.operators import ReidentifyOperator, WatchOperator
+from aipflow_provider.schedules import DEFAULT_ARGS, scheduled
+
+with DAG(
+    "technology_watch",
+    description="Find formats at risk, and queue their migration",
+    doc_md=__doc__,
+    schedule=scheduled("watch", HOLDINGS | CHANGES),
+    max_active_runs=1,
+    default_args=DEFAULT_ARGS,
+    tags={"aipflow"},
+):
+    watch = WatchOperator(task_id="watch", outlets=[MIGRATIONS_DUE], trigger_rule=TriggerRule.NONE_FAILED)
+    ReidentifyOperator(task_id="reidentify") >> watch

@@ -1,0 +1,51 @@
+"""XML in a new schema: each text of the source is still there, and the result is valid if its schema is at hand."""
+
+from pathlib import Path
+
+from lxml import etree
+
+from aipflow.errors import ConversionFailed
+from aipflow.formats.tools import library
+from aipflow.home import Home
+from aipflow.model.format import Format
+from aipflow.model.migration import Proof
+from aipflow.model.policy import Rule
+from aipflow.model.provenance import Agent
+from aipflow.package.home_schemas import HomeSchemas
+from aipflow.xmlread import Element, UnreadableXml, namespace_of, parse, schema_errors
+
+
+class SameValues:
+    def __init__(self, home: Home) -> None:
+        self._home = home
+
+    def agents(self, rule: Rule, puid: str) -> list[Agent]:
+        return [library("lxml")]
+
+    def compare(self, rule: Rule, found: Format, source: Path, output: Path) -> Proof:
+        try:
+            old, new = parse(source), parse(output)
+        except UnreadableXml as fault:
+            raise ConversionFailed(str(fault)) from fault
+        proof = Proof([], {}, ["that each value is in the right field", "the source's attributes"])
+        if dropped := list(rule.options.get("drop", ())):
+            etree.strip_elements(old, *(f"{{*}}{name}" for name in dropped), with_tail=False)
+            proof.unchecked.append(f"the elements that the rule drops: {', '.join(dropped)}")
+        wanted, kept = _texts(old), _texts(new) | {value for part in new.iter() for value in part.values()}
+        proof.figures["values"] = str(len(wanted))
+        joined = "\n".join(kept)  # a stylesheet may run several values into one
+        if lost := sorted(value for value in wanted - kept if value not in joined):
+            proof.problems.append(f'{len(lost):,} values are missing, such as "{lost[0][:80]}"')
+        schemas = HomeSchemas(self._home)
+        if name := schemas.name_for(namespace_of(new)):
+            proof.figures["validated against"] = name
+            proof.problems.extend(
+                f"line {n} breaks {name}: {why}" for n, why in schema_errors(output, schemas.compiled(name))[:5]
+            )
+        else:
+            proof.unchecked.append("validity, as the home has no schema for it")
+        return proof
+
+
+def _texts(root: Element) -> set[str]:
+    return {" ".join(text.split()) for text in root.itertext()} - {""}

@@ -1,0 +1,26 @@
+"""Documents, sheets and slides, by LibreOffice."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from aipflow.formats import office
+from aipflow.home import Home
+from aipflow.model.format import Format
+from aipflow.model.policy import Rule
+from aipflow.model.provenance import Agent
+
+
+class LibreOffice:
+    targets: Collection[str] | None = ("odt", "ods", "odp", "pdf")
+
+    def __init__(self, home: Home) -> None:
+        pass
+
+    def agents(self, rule: Rule, puid: str) -> list[Agent]:
+        return [office.office_agent(rule, puid)]
+
+    def accepts(self, rule: Rule, found: Format) -> bool:
+        return found.puid in office.KNOWN
+
+    def convert(self, rule: Rule, found: Format, source: Path, output: Path) -> None:
+        office.export(source, office.import_filter(rule, found.puid), rule.target, output)

@@ -1,0 +1,88 @@
+"""The format policy's rules, and the formats that they can migrate to."""
+
+import re
+from collections.abc import Collection
+from datetime import date
+from enum import StrEnum
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from msgspec import Struct
+
+PUID = re.compile(r"(x-)?fmt/[1-9][0-9]*")
+
+
+class Risk(StrEnum):
+    UNKNOWN = "unknown"
+    LOW = "low"
+    MODERATE = "moderate"
+    HIGH = "high"
+
+
+class Action(StrEnum):
+    MIGRATE = "migrate"
+    RETAIN = "retain"
+    FOLLOW_FEED = "follow-feed"  # migrate once the risk feed says to transform
+
+
+class Target(NamedTuple):
+    extension: str
+    comparison: str
+    puids: tuple[str, ...]
+
+
+def _puids(*numbers: int) -> tuple[str, ...]:
+    return tuple(f"fmt/{number}" for number in numbers)
+
+
+TARGETS = {
+    "tiff": Target(".tif", "images", _puids(353)),
+    "png": Target(".png", "images", _puids(11, 12, 13)),
+    "odt": Target(".odt", "office", _puids(136, 290, 291, 1756, 2044)),
+    "ods": Target(".ods", "office", _puids(137, 294, 295, 1755, 2045)),
+    "odp": Target(".odp", "office", _puids(138, 292, 293, 1754, 2046)),
+    "pdf": Target(".pdf", "pdf", _puids(14, 15, 16, 17, 18, 19, 20, 276, 1129)),
+    "pdfa": Target(".pdf", "pdf", _puids(95, 354, 476, 477, 478, 479, 480, 481, 1910, 1911, 1912)),
+    "flac": Target(".flac", "media", _puids(279)),
+    "mkv": Target(".mkv", "media", _puids(569)),
+    "xml": Target(".xml", "xml", _puids(101)),
+}
+
+
+class Rule(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    formats: tuple[str, ...]
+    action: Action
+    name: str = ""
+    risk: Risk | None = None  # the feed's, where none is given
+    reason: str = ""
+    target: str = ""  # one of TARGETS; or a PUID, with `extension` and `comparison`
+    converter: str = ""
+    effective: date | None = None
+    at_ingest: bool = False
+    approval: bool = False
+    enabled: bool = True
+    paths: tuple[str, ...] = ()
+    extension: str = ""
+    comparison: str = ""
+    command: tuple[str, ...] = ()
+    version_command: tuple[str, ...] = ()
+    stylesheet: str = ""
+    filter: str = ""
+    options: dict[str, Any] = {}
+
+    @property
+    def goal(self) -> Target:
+        known = TARGETS.get(self.target, Target("", "", (self.target,)))
+        extension = f".{self.extension.lstrip('.')}" if self.extension else known.extension
+        return Target(extension, self.comparison or known.comparison, known.puids)
+
+    @property
+    def label(self) -> str:
+        return self.name or ", ".join(self.formats)
+
+    def covers(self, place: str, *, is_payload: bool) -> bool:
+        """A package's own metadata files are touched only by a rule that names their paths."""
+        return any(fnmatchcase(place, pattern) for pattern in self.paths) if self.paths else is_payload
+
+    def is_met_by(self, puids: Collection[str]) -> bool:
+        return any(puid in puids for puid in self.goal.puids)

@@ -1,0 +1,1 @@
+"""Migrating the files that the policy says to, with proof that their content survived."""

@@ -1,0 +1,117 @@
+"""Migration as the service does it: batches taken from the queue, some of which wait for a person."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import msgspec
+from msgspec import Struct
+
+from aipflow.disk import write_atomically
+from aipflow.errors import DamagedAip, UnknownAip
+from aipflow.model.finding import error
+from aipflow.model.outcome import Migrated
+from aipflow.model.text import counted
+from aipflow.workflows.change import turn_to_change
+from aipflow.workflows.events import deed
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.migration.plan import MigrationOrder, plan_migration
+from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.migration.run import migrate, record_setbacks, setback_of
+from aipflow.workflows.watch.due import due_aips
+
+MOST_BATCHES = 1000  # Airflow maps a task over no more than 1,024
+
+
+class Batch(Struct, frozen=True):
+    aips: list[str]
+    approver: str = ""
+    approved: list[str] = []
+
+
+class Request(Struct, frozen=True):
+    """What a person is asked to approve."""
+
+    aips: list[str]
+    recipes: list[str]
+    lines: list[str]
+
+
+def take_work(holdings: Holdings, run: str, named: Sequence[str], *, retry: bool) -> tuple[list[str], list[str]]:
+    """The AIPs that can be migrated at once, and those with files that need approval."""
+    if named:
+        identifiers = [holdings.aip(name).id for name in named]
+        return identifiers, identifiers
+    queue = holdings.catalogue().queue
+    queue.refill(due_aips(holdings, Recipes(holdings.home), retry=retry).runnable)
+    taken = queue.take(run)
+    return [name for name, approval in taken if not approval], [name for name, approval in taken if approval]
+
+
+def batches_of(
+    holdings: Holdings, aips: Sequence[str], approver: str = "", approved: Sequence[str] = ()
+) -> list[Batch]:
+    size = max(holdings.home.settings.migration.batch, -(-len(aips) // MOST_BATCHES))
+    return [Batch(list(aips[start : start + size]), approver, list(approved)) for start in range(0, len(aips), size)]
+
+
+def _request_file(holdings: Holdings, run: str) -> Path:
+    return holdings.home.state / f"approval-{hashlib.sha256(run.encode()).hexdigest()[:16]}.json"
+
+
+def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, retry: bool) -> Request:
+    """It is kept, so that the answer covers what was shown, whatever becomes of the policy meanwhile."""
+    recipes, asked, keys = Recipes(holdings.home), [], set()
+    files, sizes = Counter[str](), Counter[str]()
+    for name in filter(holdings.resolve, aips):
+        for task in plan_migration(
+            holdings.home, holdings.aip(name), recipes, MigrationOrder("", retry=retry)
+        ).unapproved:
+            cold = ", from cold storage" if task.form.is_cold else ""
+            files[what := f"{task.form.format.name} ({task.form.format.puid}) to {task.recipe.rule.target}{cold}"] += 1
+            sizes[what] += task.form.size
+            asked.append(name)
+            keys.add(task.recipe.key)
+    lines = [f"{what}: {counted(count, 'file')}, {sizes[what]:,} bytes" for what, count in files.items()]
+    request = Request(list(dict.fromkeys(asked)), sorted(keys), lines)
+    if request.aips:
+        write_atomically(_request_file(holdings, run), msgspec.json.encode(request))
+    return request
+
+
+def answer_request(holdings: Holdings, run: str, person: str, *, is_approved: bool) -> list[Batch]:
+    request = msgspec.json.decode(_request_file(holdings, run).read_bytes(), type=Request)
+    if not is_approved:
+        _reject(holdings, request, person)
+    _request_file(holdings, run).unlink()
+    return batches_of(holdings, request.aips, person, request.recipes) if is_approved else []
+
+
+def _reject(holdings: Holdings, request: Request, user: str) -> None:
+    """So that nobody is asked the same again."""
+    recipes = Recipes(holdings.home)
+    for name in filter(holdings.resolve, request.aips):
+        with turn_to_change(holdings, name) as (aip, _):
+            waiting = plan_migration(holdings.home, aip, recipes, MigrationOrder(user)).unapproved
+            tasks = [task for task in waiting if task.recipe.key in request.recipes]
+            event = deed("policy assignment", f"Rejected the migration of {counted(len(tasks), 'file')}.", user, "")
+            record_setbacks(
+                holdings, aip, tasks, [setback_of(task, "rejected", f"{user} said no") for task in tasks], [event]
+            )
+
+
+def migrate_each(
+    holdings: Holdings, aips: Sequence[str], recipes: Recipes, order: MigrationOrder
+) -> Iterator[Migrated]:
+    """An AIP that is damaged, or has just been purged, does not hold back the others."""
+    for name in aips:
+        try:
+            yield migrate(holdings, name, recipes, order)
+        except (DamagedAip, UnknownAip) as fault:
+            yield Migrated(name, "failed", 0, 0, 0, 0, [error("MIGRATION-FIXITY", name, str(fault))])
+
+
+def migrate_batch(holdings: Holdings, batch: Batch, user: str, *, retry: bool) -> list[Migrated]:
+    order = MigrationOrder(user, batch.approver, batch.approved, retry=retry)
+    return list(migrate_each(holdings, batch.aips, Recipes(holdings.home, refresh=False), order))

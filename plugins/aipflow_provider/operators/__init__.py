@@ -1,0 +1,35 @@
+"""The operators from which aipflow's DAGs, and an institution's own, are built."""
+
+from aipflow_provider.operators.deliveries import (
+    BuildAipOperator,
+    IdentifyFormatsOperator,
+    QualityGateOperator,
+    ReceiveOperator,
+    ReceiveUpdateOperator,
+    ReportOperator,
+    StoreOperator,
+)
+from aipflow_provider.operators.formats import (
+    ApproveMigrationOperator,
+    MigrateOperator,
+    MigrationReportOperator,
+    PlanMigrationOperator,
+    ReidentifyOperator,
+    WatchOperator,
+)
+
+__all__ = [
+    "ApproveMigrationOperator",
+    "BuildAipOperator",
+    "IdentifyFormatsOperator",
+    "MigrateOperator",
+    "MigrationReportOperator",
+    "PlanMigrationOperator",
+    "QualityGateOperator",
+    "ReceiveOperator",
+    "ReceiveUpdateOperator",
+    "ReidentifyOperator",
+    "ReportOperator",
+    "StoreOperator",
+    "WatchOperator",
+]

@@ -1,0 +1,40 @@
+"""What every operator shares."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from airflow.sdk import BaseOperator, Context
+
+if TYPE_CHECKING:
+    from aipflow.home import Home
+    from aipflow.workflows.holdings import Holdings
+
+
+# The library is imported inside methods, as Airflow parses DAG files far more often than it runs them.
+class HomeOperator(BaseOperator):
+    """:param home: the archive's folder. By default `AIPFLOW_HOME`, which `aipflow serve` sets."""
+
+    ui_color = "#dbeafe"
+
+    def __init__(self, *, home: str | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.home = home
+
+    def _home(self) -> "Home":
+        from aipflow.home import Home
+
+        return Home(self.home)
+
+    def _holdings(self) -> "Holdings":
+        from aipflow.workflows.holdings import Holdings
+
+        return Holdings(self._home())
+
+    def _announce(self, context: Context, versions: Iterable[tuple[str | None, int | None]]) -> None:
+        for outlet in self.outlets:
+            context["outlet_events"][outlet].extra = {"aips": [{"id": name, "version": n} for name, n in versions]}
+
+
+def person_behind(context: Context) -> str:
+    """Who started the run; or the service itself, for a schedule or an event."""
+    return getattr(context["dag_run"], "triggering_user_name", None) or "aipflow service"
