@@ -8,7 +8,7 @@ LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --extra dev 
 export AIPFLOW_DEMO_SIP := $(value SIP)
 unexport SIP
 
-.PHONY: install demo serve test lint lock check-lock check-install
+.PHONY: install demo serve test crashes lint lock check-lock check-install
 
 install: $(INSTALLED)
 
@@ -29,6 +29,9 @@ serve: install
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+crashes: install
+	$(BIN)/python tests/crashes.py
 
 lint: install
 	$(BIN)/ruff check .

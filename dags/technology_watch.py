@@ -8,7 +8,7 @@ It runs on a schedule, and after each change of the holdings, the policy or the 
 
 from airflow.sdk import DAG, TriggerRule
 
-from aipflow_provider.assets import CHANGES, HOLDINGS, MIGRATIONS_DUE
+from aipflow_provider.assets import HOLDINGS, MIGRATIONS_DUE, UNWATCHED
 from aipflow_provider.operators import ReidentifyOperator, WatchOperator
 from aipflow_provider.schedules import DEFAULT_ARGS, scheduled
 
@@ -16,7 +16,7 @@ with DAG(
     "technology_watch",
     description="Find formats at risk, and queue their migration",
     doc_md=__doc__,
-    schedule=scheduled("watch", HOLDINGS | CHANGES),
+    schedule=scheduled("watch", HOLDINGS | UNWATCHED),
     max_active_runs=1,
     default_args=DEFAULT_ARGS,
     tags={"aipflow"},

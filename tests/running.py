@@ -43,12 +43,15 @@ class RunningService:
         return run.returncode, [json.loads(line) for line in run.stdout.splitlines()], run.stderr
 
     def trigger(self, dag, **conf):
-        """Start a run as the form does, and wait for its end."""
+        return self.ended(dag, self.start(dag, **conf))
+
+    def start(self, dag, **conf):
+        """As the form does."""
         wait_for(lambda: self.http.get(f"/api/v2/dags/{dag}").is_success)
         run = self.http.post(
             f"/api/v2/dags/{dag}/dagRuns", json={"logical_date": None, "conf": conf}
         ).raise_for_status()
-        return self.ended(dag, run.json()["dag_run_id"])
+        return run.json()["dag_run_id"]
 
     def ended(self, dag, run):
         path = f"dags/{dag}/dagRuns/{run}"

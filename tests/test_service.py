@@ -1,5 +1,6 @@
 """The real service: Airflow on SQLite, started by `aipflow serve`."""
 
+import os
 import signal
 import socket
 import stat
@@ -11,6 +12,7 @@ import pytest
 
 from aipflow import Archive
 from builders import folder
+from copies import with_replicas
 from judges import assert_valid_eark, assert_valid_ocfl, command, content_of, documented, exported
 from running import RunningService, launched, wait_for
 from specimens import add_rule, held, picture
@@ -20,6 +22,7 @@ from specimens import add_rule, held, picture
 def service(tmp_path_factory):
     home = tmp_path_factory.mktemp("service") / "my archive"
     folder(home / "dags", {"scanner.py": documented("extending.md", "python")})
+    with_replicas(Archive(home), home.parent / "replica")
     with launched(home) as process:
         running = RunningService(home, process)
         yield running
@@ -101,6 +104,21 @@ def test_a_new_rule_leads_unattended_to_a_new_version_and_approval_holds_back_on
     assert "user:admin" in next(event for event in archive.show(guarded.id).events if event.type == "migration").agents
     assert service.trigger("migration", aips=[aip.id, guarded.id])["state"] == "success"
     assert [archive.show(one.id).version for one in (aip, guarded)] == [2, 2]
+
+
+def test_a_worker_that_is_killed_is_retried_and_the_copies_are_kept_and_healed(service, tmp_path):
+    run = service.start("ingest", paths=[str(folder(tmp_path / "box", {"survivor.txt": "It survives."}))])
+    os.kill(wait_for(lambda: service.get(f"dags/ingest/dagRuns/{run}/taskInstances/check")["pid"]), signal.SIGKILL)
+    assert service.ended("ingest", run)["state"] == "success"
+    assert service.get(f"dags/ingest/dagRuns/{run}/taskInstances/check")["try_number"] == 2
+
+    [copy] = wait_for(lambda: list((service.home.parent / "replica").glob("???/**/survivor.txt")))
+    [original] = (service.home / "storage").rglob("survivor.txt")
+    original.write_text("It rots.")
+    aip = Archive(service.home).ingest(tmp_path / "box")
+    assert service.trigger("fixity_audit", aips=[aip.id], repair=False)["state"] == "failed"
+    assert service.trigger("fixity_audit", aips=[aip.id])["state"] == "success"
+    assert original.read_text() == copy.read_text() == "It survives."
 
 
 def test_the_manuals_own_dag_runs(service, tmp_path):

@@ -1,10 +1,13 @@
 """The library's public face: what the commands do, as methods."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar
 
+from aipflow.errors import WrongCall
 from aipflow.home import Home
+from aipflow.model.copies import Audited, Reindexed, Replicated
 from aipflow.model.outcome import (
     AipDetails,
     BuiltSip,
@@ -21,10 +24,19 @@ from aipflow.workflows.account import account
 from aipflow.workflows.holdings import Holdings
 
 PathLike = str | os.PathLike[str]
+Result = TypeVar("Result")
 
 
 def _absolute(path: PathLike) -> Path:
     return Path(os.path.abspath(path))
+
+
+def _told(results: Iterable[Result], each: Callable[[Result], None]) -> list[Result]:
+    told = []
+    for result in results:
+        each(result)
+        told.append(result)
+    return told
 
 
 class Archive:
@@ -127,13 +139,46 @@ class Archive:
         from aipflow.workflows.migration.recipes import Recipes
         from aipflow.workflows.watch.due import due_aips
 
-        holdings, recipes, user, results = Holdings(self._home), Recipes(self._home), account(), []
+        holdings, recipes, user = Holdings(self._home), Recipes(self._home), account()
         aips = [holdings.aip(name).id for name in identifiers] or due_aips(holdings, recipes, retry=retry).aips
         order = MigrationOrder(user, user if approve else "", None, source or "", retry, dry_run)
-        for done in migrate_each(holdings, aips, recipes, order):
-            each(done)
-            results.append(done)
-        return results
+        return _told(migrate_each(holdings, aips, recipes, order), each)
+
+    def audit(
+        self,
+        *identifiers: str,
+        repair: bool = False,
+        due: bool = False,
+        max_bytes: int | None = None,
+        max_seconds: float | None = None,
+        each: Callable[[Audited], None] = lambda _: None,
+    ) -> Sequence[Audited]:
+        """These AIPs; or all, or all that are `due`, the longest unchecked first."""
+        from aipflow.workflows.copies.audit import Auditor, AuditOrder
+
+        order = AuditOrder(account(), repair, due, max_bytes or 0, max_seconds or 0)
+        return _told(Auditor(Holdings(self._home), order).audit_all(identifiers), each)
+
+    def replicate(
+        self, *identifiers: str, afresh: str | None = None, each: Callable[[Replicated], None] = lambda _: None
+    ) -> Sequence[Replicated]:
+        """These AIPs, or all that any replica lacks."""
+        from aipflow.workflows.copies.replicate import replicate
+
+        if not self._home.settings.storage.replicas:
+            raise WrongCall(f"There is no replica. Name one under [storage] in {self._home.settings_file}.")
+        return _told(replicate(Holdings(self._home), identifiers, afresh=afresh), each)
+
+    def reindex(self) -> Reindexed:
+        from aipflow.workflows.copies.recovery import reindex
+
+        return reindex(self._home)
+
+    def restore(self, *, each: Callable[[Audited], None] = lambda _: None) -> Sequence[Audited]:
+        """Bring a lost storage back from the replicas."""
+        from aipflow.workflows.copies.recovery import restore
+
+        return _told(restore(self._home, account()), each)
 
     def validate(self, path: PathLike, *, report: PathLike | None = None) -> Validation:
         """With `report`, a report for the producer is written into that folder."""

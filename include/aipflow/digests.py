@@ -62,16 +62,19 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def map_files(work: Callable[[Item], Result], items: Iterable[Item], size: Callable[[Item], int]) -> Iterator[Result]:
+def map_files(
+    work: Callable[[Item], Result], items: Iterable[Item], size: Callable[[Item], int], threads: int = 0
+) -> Iterator[Result]:
     """Do `work` for each file, in no set order.
 
-    Large files go to threads, as hashing frees the interpreter. Small ones stay here, where they are faster.
+    Large files go to threads, as hashing frees the interpreter. Small ones stay here, where they are faster;
+    unless `threads` are asked for, which suits a remote store.
     """
-    workers = cores()
+    workers = threads or cores()
     with ThreadPoolExecutor(workers) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:
-            if size(item) < BLOCK // 4:
+            if not threads and size(item) < BLOCK // 4:
                 yield work(item)
                 continue
             running.append(pool.submit(work, item))

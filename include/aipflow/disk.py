@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from aipflow.errors import EnvironmentFault
+
 # Past this many files, one flush of the file system is quicker than one for each.
 FLUSH_ONE_BY_ONE = 200
 
@@ -58,6 +60,12 @@ def write_atomically(path: Path, content: bytes, *, mode: int = 0o666, scratch: 
     flush(path.parent)
 
 
+def need_space(folder: Path | str, size: int) -> None:
+    """Before a copy begins."""
+    if size > (free := shutil.disk_usage(folder).free):
+        raise EnvironmentFault(f"This needs {size:,} bytes, and the disk of {folder} has {free:,} free.")
+
+
 def link_or_copy(source: Path | str, target: Path | str) -> None:
     """A second name for a file that nobody will change; or a copy, where the file system has no hard links."""
     try:
@@ -84,11 +92,11 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def locked_folder(path: Path) -> Iterator[None]:
+def locked_folder(path: Path, *, wait: bool = True) -> Iterator[None]:
     """As `locked`, where no lock file may be left."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         yield
     finally:
         os.close(descriptor)

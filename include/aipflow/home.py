@@ -16,6 +16,7 @@ class Home:
         self.path = Path(path or os.environ.get("AIPFLOW_HOME") or "~/aipflow").expanduser().resolve()
         self.storage = self.path / "storage"
         self.work = self.path / "work"
+        self.quarantine = self.path / "quarantine"
         self.reports = self.path / "reports"
         self.schemas = self.path / "schemas"
         self.suites = self.path / "suites"

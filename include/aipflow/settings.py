@@ -3,7 +3,7 @@
 import codecs
 import tomllib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta, Struct
@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 from aipflow.errors import BadSettings
 
 Positive = Annotated[int, Meta(gt=0)]
+Count = Annotated[int, Meta(ge=0)]
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -52,6 +53,32 @@ class FormatSettings(Section, frozen=True):
     validators: tuple[CommandSettings, ...] = ()
 
 
+class CopiesByLevel(Section, frozen=True):
+    low: Count = 1
+    medium: Count = 2
+    high: Count = 0  # all that there are
+
+
+class DaysByLevel(Section, frozen=True):
+    low: Count = 365
+    medium: Count = 180
+    high: Count = 90
+
+
+class StorageSettings(Section, frozen=True):
+    replicas: tuple[Annotated[str, Meta(min_length=1)], ...] = ()
+    options: dict[str, dict[str, Any]] = {}  # fsspec's, by replica
+    copies: CopiesByLevel = CopiesByLevel()
+    work_days: Positive = 7
+
+
+class AuditSettings(Section, frozen=True):
+    days: DaysByLevel = DaysByLevel()
+    max_bytes: Count = 0
+    max_seconds: Count = 4 * 3600
+    repair: bool = True
+
+
 class WatchSettings(Section, frozen=True):
     feed: str = ""
     feed_hours: Annotated[float, Meta(ge=0)] = 24
@@ -67,6 +94,8 @@ class MigrationSettings(Section, frozen=True):
 
 class Schedules(Section, frozen=True):
     watch: str = "0 2 * * *"
+    audit: str = "0 3 * * *"
+    replication: str = "30 * * * *"
 
     def __post_init__(self) -> None:
         for name, schedule in msgspec.structs.asdict(self).items():
@@ -96,6 +125,8 @@ class Settings(Section, frozen=True):
     identifiers: IdentifierSettings = IdentifierSettings()
     formats: FormatSettings = FormatSettings()
     malware: MalwareSettings = MalwareSettings()
+    storage: StorageSettings = StorageSettings()
+    audit: AuditSettings = AuditSettings()
     watch: WatchSettings = WatchSettings()
     migration: MigrationSettings = MigrationSettings()
     schedules: Schedules = Schedules()
@@ -128,6 +159,22 @@ TEMPLATE = """\
 # database = ""
 # max_file_bytes = 2_000_000_000
 
+[storage]
+# Further copies, as in ["/mnt/second-disk/archive", "s3://bucket/archive"].
+# replicas = []
+# How many copies each bitstream_preservation_level gets, this one included; 0 for all.
+# copies = { low = 1, medium = 2, high = 0 }
+# After how many idle days a job that the service never finished is cleared away.
+# work_days = 7
+
+[audit]
+# How often each level is audited.
+# days = { low = 365, medium = 180, high = 90 }
+# The budget of one run of the fixity_audit DAG; 0 for none. And whether it repairs.
+# max_bytes = 0
+# max_seconds = 14_400
+# repair = true
+
 [watch]
 # NARA's preservation plan CSV, as a path or a URL, and for how long a download is used.
 # feed = ""
@@ -146,6 +193,8 @@ TEMPLATE = """\
 [schedules]
 # In cron's notation and UTC; "" for never.
 # watch = "0 2 * * *"
+# audit = "0 3 * * *"
+# replication = "30 * * * *"
 
 [limits]
 # A delivery that passes one of these is refused.

@@ -51,3 +51,10 @@ MIGRATION_PARAMS = {
     "aips": Param([], type=["array", "null"], title="AIPs", description="One ID a line. With none, all that is due."),
     "retry": Param(False, type="boolean", title="Retry", description="Also try what failed or was rejected before."),
 }
+
+AUDIT_PARAMS = {
+    "aips": Param(
+        [], type=["array", "null"], title="AIPs", description="One ID a line. With none, the longest unchecked."
+    ),
+    "repair": Param(None, type=["boolean", "null"], title="Repair", description="Left alone, as the settings say."),
+}

@@ -10,19 +10,20 @@ POLL_SECONDS = 2
 
 
 class ChangeTrigger(BaseEventTrigger):
-    """Fires when the policy, the risk feed, the settings or the holdings have changed since the last watch."""
+    """Fires when the policy, the risk feed, the settings or the holdings have changed since a DAG left its `marker`."""
 
-    def __init__(self) -> None:
+    def __init__(self, marker: str) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
+        self.marker = marker
 
     def serialize(self) -> tuple[str, dict[str, Any]]:
-        return "aipflow_provider.triggers.ChangeTrigger", {}
+        return "aipflow_provider.triggers.ChangeTrigger", {"marker": self.marker}
 
     async def run(self) -> AsyncIterator[TriggerEvent]:
         from aipflow.workflows.watch.stamp import ChangeWatcher
 
-        watcher = ChangeWatcher()
+        watcher = ChangeWatcher(self.marker)
         while True:
-            if await asyncio.to_thread(watcher.calls_for_a_watch):
+            if await asyncio.to_thread(watcher.has_news):
                 yield TriggerEvent({})  # type: ignore[no-untyped-call]
             await asyncio.sleep(POLL_SECONDS)

@@ -3,8 +3,10 @@
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select
+from sqlalchemy import ColumnElement, Connection, delete, insert, select, text
+from sqlalchemy.exc import DatabaseError
 
+from aipflow.catalogue.copies import CopyIndex
 from aipflow.catalogue.database import insert_rows, open_database, writing
 from aipflow.catalogue.formats import FormatIndex, Watched, record_formats
 from aipflow.catalogue.queue import MigrationQueue
@@ -25,6 +27,7 @@ class Catalogue:
     def __init__(self, home: Home) -> None:
         self._engine = open_database(home)
         self.formats, self.queue = FormatIndex(self._engine), MigrationQueue(self._engine)
+        self.copies = CopyIndex(self._engine)
 
     def record(self, aip: AipDetails, received: Sequence[Submission], watched: Watched) -> None:
         """Replace all that is known of an AIP."""
@@ -51,6 +54,12 @@ class Catalogue:
             insert_rows(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
             record_formats(connection, key, watched)
 
+    def check(self) -> None:
+        """Raises DatabaseError if the database itself is damaged."""
+        with self._engine.connect() as connection:
+            if connection.dialect.name == "sqlite" and (said := connection.scalar(text("PRAGMA quick_check"))) != "ok":
+                raise DatabaseError("PRAGMA quick_check", None, Exception(said))
+
     def forget(self, identifier: str) -> None:
         with writing(self._engine) as connection:
             _forget(connection, connection.scalar(select(aips.c.key).where(aips.c.id == identifier)))
@@ -63,7 +72,7 @@ class Catalogue:
             conditions.append(aips.c.key.in_(select(formats.c.aip).where(formats.c.puid == puid)))
         columns = (aips.c[name] for name in Holding.__struct_fields__)
         with self._engine.connect() as connection:
-            query = select(*columns).where(*conditions).order_by(aips.c.created, aips.c.key)
+            query = select(*columns).where(*conditions).order_by(aips.c.created, aips.c.id)
             return [Holding(*row) for row in connection.execute(query)]
 
     def with_fingerprint(self, fingerprint: str) -> list[str]:

@@ -97,3 +97,26 @@ links = Table(
     Column("relation", Text, nullable=False),
     Column("target", Text, nullable=False, index=True),  # as `identifier_of` spells it
 )
+
+# What the storage is known to have held. It is never lowered, so that an object which vanishes or goes back is noticed.
+witnesses = Table(
+    "witnesses",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("fingerprint", Text, nullable=False),
+    Column("level", Text, nullable=False),
+)
+
+copies = Table(
+    "copies",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("copy", Text, primary_key=True),
+    Column("version", Integer, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    Column("checked", Text, nullable=False),  # when all of it was last read: as it was first written, or by an audit
+    Column("status", Text, nullable=False, index=True),  # written, intact, damaged or repaired
+    Column("detail", Text, nullable=False),
+    Index("ix_copies_checked", "copy", "checked"),
+)

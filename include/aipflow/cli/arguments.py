@@ -100,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--dry-run", action="store_true", help="only show what would go")
     add("--yes", action="store_true", help="do not ask for confirmation")
 
-    add = command("validate", "deliveries", "check deliveries or AIPs, and store nothing")
+    add = command("validate", "deliveries", "check deliveries, AIPs or OCFL objects, and store nothing")
     add("paths", nargs="+", metavar="PATH")
     add("--report", metavar="DIR", help="write a report for the producer here: HTML, JSON and any marked workbook")
 
@@ -155,6 +155,20 @@ def build_parser() -> argparse.ArgumentParser:
     add("--approve", action="store_true", help="give, in your name, any approval that is needed")
     add("--retry", action="store_true", help="also try what failed or was rejected before")
     add("--source", metavar="NAME", help='convert from this representation, or from "submission"')
+
+    add = command("audit", "copies", "read every byte of every copy, and verify it")
+    add("ids", nargs="*", metavar="ID", help="default: all, the longest unchecked first")
+    add("--repair", action="store_true", help="restore what is damaged from a copy that verifies")
+    add("--due", action="store_true", help="only those whose turn has come, and those known to be damaged")
+    add("--max-bytes", type=_size, metavar="SIZE", help="begin no AIP that would pass this")
+    add("--max-seconds", type=float, metavar="N", help="begin no AIP after this")
+
+    add = command("replicate", "copies", "bring the replicas up to date")
+    add("ids", nargs="*", metavar="ID", help="default: all that any replica lacks")
+    add("--afresh", metavar="REPLICA", help="begin this replica again, as its disk or bucket is lost")
+
+    command("reindex", "copies", "rebuild the catalogue from the storage")
+    command("restore", "copies", "bring a lost storage back from the replicas")
 
     add = command("serve", "operation", "run Airflow for this home, on 127.0.0.1")
     add("--port", type=_port, default=8080, metavar="N", help="default: 8080; 0 takes any free port")

@@ -6,8 +6,8 @@ from collections import defaultdict
 
 from aipflow.archive import Archive
 from aipflow.cli.deliveries import report
-from aipflow.cli.output import plain, print_json, print_table, progress, say, size
-from aipflow.errors import WrongCall
+from aipflow.cli.output import plain, print_findings, print_json, print_table, progress, say, size
+from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.model.outcome import Purge
 from aipflow.model.text import counted
 
@@ -60,7 +60,8 @@ def run_purge(options: Namespace) -> int:
     else:
         say(plain("purged", "bold green"), f"  The record is in {archive.home / 'storage' / 'purges.jsonl'}")
         say("Exports, backups and the producer's own copies are not touched.")
-    return 0
+        print_findings(done.findings, "")
+    return EnvironmentFault.exit_status if done.findings else 0
 
 
 def _print_plan(plan: Purge) -> None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 
 from aipflow.model.finding import Refusal
-from aipflow.model.receipt import encode_path
+from aipflow.model.receipt import ReceivedFile, encode_path
 from aipflow.model.text import UNWRITABLE
 
 LONGEST_NAME = 255
@@ -17,6 +17,11 @@ SYSTEM_FILE = re.compile(r"(^|/)(\.DS_Store|Thumbs\.db|ehthumbs\.db|desktop\.ini
 
 def is_system_file(path: str) -> bool:
     return SYSTEM_FILE.search(path) is not None
+
+
+def is_placeholder(file: ReceivedFile) -> bool:
+    """Version control keeps an empty folder by such a file."""
+    return not file.size and file.path.rpartition("/")[2] in (".keep", ".gitkeep")
 
 
 def contained(path: str) -> str | None:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from aipflow.delivery.bag import Bag, is_bag, read_bag
 from aipflow.delivery.drf import read_drf, workbook_of
 from aipflow.delivery.eark import is_eark, read_eark
-from aipflow.delivery.names import is_system_file, storable
+from aipflow.delivery.names import is_placeholder, is_system_file, storable
 from aipflow.delivery.plain import is_held_folder, read_folder, read_plain_bag
 from aipflow.delivery.reading import Reading
 from aipflow.delivery.tree import Tree
@@ -34,7 +34,8 @@ def read_delivery(received: Tree, reading: Reading) -> Delivery:
     delivery = _read(root, bag, reading)
     files = [*delivery.files, *_remainder(received, root, delivery)]
     says_something = reading.updating.partial and (delivery.kind is Kind.DRF or _is_described(delivery))
-    if not delivery.kind.is_eark and not says_something and not any(file.role is Role.CONTENT for file in files):
+    has_content = any(file.role is Role.CONTENT and not is_placeholder(file.received) for file in files)
+    if not delivery.kind.is_eark and not says_something and not has_content:
         advice = " To change only an AIP's metadata, send it as an update with --partial." * _is_described(delivery)
         reading.findings.append(
             blocking("DELIVERY-EMPTY", root.name, f"The delivery holds no file to preserve.{advice}")

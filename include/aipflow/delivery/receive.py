@@ -2,10 +2,9 @@
 
 import os
 import re
-import shutil
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from io import FileIO
@@ -15,6 +14,7 @@ from typing import BinaryIO
 from aipflow.delivery.containers import DAMAGE, Entry, EntryType, container_of, open_entries
 from aipflow.delivery.names import Namer, contained, storable
 from aipflow.digests import digest_stream, map_files
+from aipflow.disk import need_space
 from aipflow.errors import EnvironmentFault
 from aipflow.model.finding import Finding, Refusal, blocking, warning
 from aipflow.model.receipt import Receipt, ReceivedFile, ReceivedFolder, encode_path
@@ -28,13 +28,19 @@ EARLIEST_NS, LATEST_NS = -(2**31) * 10**9, 2**63 - 1
 
 def receive(source: Path, target: Path | None, limits: Limits) -> tuple[Receipt, list[Finding]]:
     """Copy the delivery into `target`. With no target, a folder is only hashed."""
+    before = None
     try:
-        container = container_of(source)
+        container, before = container_of(source), _outline(source)
         receiver = _Receiver(source, container, target, limits)
         with open_entries(source, container) as entries:
             files = receiver.take(entries)
-    except DAMAGE as fault:
-        raise _damaged(source.name, fault) from fault
+        _insist_unchanged(source, before)
+    except (*DAMAGE, Refusal, FileNotFoundError) as fault:
+        if before is not None:  # what looks like damage may be a file that is still being written
+            _insist_unchanged(source, before)
+        if isinstance(fault, DAMAGE):
+            raise _damaged(source.name, fault) from fault
+        raise
     except PermissionError as fault:
         if not Path(fault.filename or "").is_relative_to(source):
             raise
@@ -42,6 +48,24 @@ def receive(source: Path, target: Path | None, limits: Limits) -> tuple[Receipt,
     name = source.name if container == "folder" else re.sub(r"(?i)\.(zip|tar|tgz|tar\.gz)$", "", source.name)
     name = storable(name) if name.strip(".") else "delivery"
     return Receipt(name, container, timestamp(), files, receiver.folders), receiver.findings
+
+
+def _outline(source: Path) -> dict[str, tuple[int, int]]:
+    """An archive's size and time; or each folder's time, which changes when a file in it comes or goes."""
+    found = {}
+    with suppress(FileNotFoundError, PermissionError):
+        paths = [folder for folder, _, _ in os.walk(source)] if source.is_dir() else [str(source)]
+        for path in paths:
+            status = os.stat(path)
+            found[path] = status.st_size, status.st_mtime_ns
+    return found
+
+
+def _insist_unchanged(source: Path, before: dict[str, tuple[int, int]]) -> None:
+    now = _outline(source)
+    if changed := sorted(path for path in {*before, *now} if before.get(path) != now.get(path)):
+        what = "changed" if changed[-1] in now else "vanished"
+        raise EnvironmentFault(f"{changed[-1]} {what} while it was read. Ingest it again once it is complete.")
 
 
 _NO_PERMISSION = "aipflow has no permission to read this. Grant it, and deliver again."
@@ -66,11 +90,13 @@ class _Receiver:
     def take(self, entries: Iterable[Entry]) -> list[ReceivedFile]:
         admitted = self._admit(entries)
         if self._container == "tar":
+            need_space(self._target, self._packed_bytes or 0)  # the least that it can need
             copies: Iterable[ReceivedFile | None] = map(self._copy, admitted)
         else:
             # Listed first, so that a delivery over a limit is refused before a byte is written.
             listed = list(admitted)
-            self._check_space()
+            if self._target:
+                need_space(self._target, self._bytes)
             copies = map_files(self._copy, listed, lambda entry: entry.size)
         return sorted(filter(None, copies), key=lambda file: file.path)
 
@@ -117,10 +143,6 @@ class _Receiver:
         if self._packed_bytes and self._bytes > max(HARMLESS_BYTES, self._packed_bytes * limits.expansion_ratio):
             what = f"The archive unpacks to over {limits.expansion_ratio:,} times its size, like a decompression bomb"
             raise _over("expansion_ratio", entry, f"{what}. If it is genuine, deliver it unpacked")
-
-    def _check_space(self) -> None:
-        if self._target and self._bytes > (free := shutil.disk_usage(self._target).free):
-            raise EnvironmentFault(f"The delivery needs {self._bytes:,} bytes, and the home's disk has {free:,} free.")
 
     def _copy(self, entry: Entry) -> ReceivedFile | None:
         assert entry.open

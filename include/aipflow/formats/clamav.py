@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from pathlib import Path
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.model.provenance import Agent, software
+from aipflow.work_folders import scratch_folder
 
 # ClamAV's alerts that mean "I could not look", not "I found something".
 NOT_LOOKED = {
@@ -38,7 +38,7 @@ def scan(home: Home, folder: Path, sizes: Mapping[str, int]) -> Scan:
     unscanned = {path: too_large for path, size in sizes.items() if size > settings.max_file_bytes}
     infected = {}
     options = [f"--database={home.path / settings.database}"] if settings.database else []
-    with tempfile.TemporaryDirectory(prefix="scan-", dir=home.work) as scratch:
+    with scratch_folder(home, "scan") as scratch:
         wanted = (path for path in sizes if path not in unscanned)
         listed = {_listable(folder / path, Path(scratch, str(number))): path for number, path in enumerate(wanted)}
         Path(scratch, "list").write_bytes(b"".join(name + b"\n" for name in listed))

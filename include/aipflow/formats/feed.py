@@ -16,6 +16,7 @@ from aipflow.model.policy import PUID, Risk
 
 COLUMNS = ("PRONOM URL", "NARA Risk Level", "NARA Preservation Action")
 PLAN = "NARA Proposed Preservation Plan"
+ACTIONS = ("transform", "retain", "identify")
 LARGEST = 64 * 2**20
 
 
@@ -96,6 +97,10 @@ def _parse(raw: bytes, source: str) -> dict[str, Advice]:
     for row in rows:
         url, level, action, plan = (row.cells.get(columns.get(_key(name), 0), "").strip() for name in (*COLUMNS, PLAN))
         risk = next((risk for risk in Risk if level.lower().startswith(risk)), Risk.UNKNOWN)
+        if PUID.search(url.lower()) and action and not action.lower().startswith(ACTIONS):
+            raise BadSettings(
+                f'{source}:{row.number}: "{action}" is no action. NARA\'s begin with: {", ".join(ACTIONS)}.'
+            )
         for puid in (match[0] for match in re.finditer(PUID, url.lower())):
             said = [
                 Advice(risk, action.lower().startswith("transform"), plan or action),

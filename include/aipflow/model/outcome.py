@@ -156,6 +156,7 @@ class Purge(Struct, frozen=True):
     files: list[PurgedFile]
     bytes: int
     version: int | None  # the newest, if the AIP is still there
+    findings: list[Finding] = []  # of replicas that it has yet to reach
 
 
 class FormatAtRisk(Struct, frozen=True):

@@ -15,6 +15,8 @@ KINDS = {
     "eark-sip": "E-ARK SIP",
     "eark-aip": "E-ARK AIP",
     "eark-dip": "E-ARK DIP",
+    "ocfl-object": "OCFL object",
+    "ocfl-root": "OCFL storage root",
 }
 
 

@@ -16,7 +16,7 @@ from aipflow.workflows.job import Job, Request
 from aipflow.workflows.steps import conclude
 
 POLL_SECONDS = 0.5
-DAGS = ("ingest", "submission_update", "technology_watch", "migration")
+DAGS = ("ingest", "submission_update", "technology_watch", "migration", "fixity_audit", "replication")
 
 
 class Client:

@@ -10,7 +10,7 @@ from aipflow.disk import flush, flush_tree, remove_empty_folders
 from aipflow.errors import DamagedAip, EnvironmentFault
 from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, Version
 from aipflow.storage.objects import StoredObject
-from aipflow.storage.root import OBJECT_DECLARATION, StorageRoot, object_path
+from aipflow.storage.root import DECLARED_OBJECT, OBJECT_DECLARATION, StorageRoot, object_path
 
 
 class VersionTaken(Exception):
@@ -49,7 +49,7 @@ class Draft:
 
     def publish(self) -> None:
         """Make the draft's own folder a whole object, with this version as its newest."""
-        (self.object_root / OBJECT_DECLARATION).write_bytes(b"ocfl_object_1.1\n")
+        (self.object_root / OBJECT_DECLARATION).write_bytes(DECLARED_OBJECT)
         for name in (INVENTORY, SIDECAR):
             shutil.copyfile(self.content.parent / name, self.object_root / name)
 

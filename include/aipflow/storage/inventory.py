@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -54,6 +55,38 @@ class Inventory(Struct, frozen=True, rename="camel"):
         versions = {**self.versions, head: version}
         return msgspec.structs.replace(self, head=head, manifest=manifest, versions=versions, fixity={"md5": md5s})
 
+    def up_to(self, version: int) -> "Inventory":
+        """The inventory as it was at an earlier version."""
+        if version == self.newest:
+            return self
+        versions = {name: self.versions[name] for name in (f"v{number}" for number in range(1, version + 1))}
+
+        def then(block: Paths) -> Paths:
+            kept = (
+                (digest, [path for path in paths if path.partition("/")[0] in versions])
+                for digest, paths in block.items()
+            )
+            return {digest: paths for digest, paths in kept if paths}
+
+        blocks = {"manifest": then(self.manifest), "fixity": {"md5": then(self.fixity["md5"])}}
+        return msgspec.structs.replace(self, head=f"v{version}", versions=versions, **blocks)
+
+    def fingerprint(self) -> str:
+        """Tells this history from any other, however its JSON is laid out."""
+        return hashlib.sha256(msgspec.json.encode(self, order="sorted")).hexdigest()
+
+    def continues(self, version: int, fingerprint: str) -> bool:
+        return self.newest >= version and self.up_to(version).fingerprint() == fingerprint
+
+    def is_well_formed(self) -> bool:
+        """For one from a replica, whose paths will be written to."""
+        names = [f"v{number}" for number in range(1, len(self.versions) + 1)]
+        paths = (path.split("/") for listed in self.manifest.values() for path in listed)
+        are_inside = all(
+            p[0] in self.versions and p[1:2] == ["content"] and {"", ".", ".."}.isdisjoint(p) for p in paths
+        )
+        return names[-1:] == [self.head] and set(names) == self.versions.keys() and "md5" in self.fixity and are_inside
+
     def files(self) -> dict[str, bytes]:
         """The inventory and its sidecar, in the order in which they must be written."""
         content = msgspec.json.format(msgspec.json.encode(self), indent=1)
@@ -64,12 +97,16 @@ def empty_inventory(uri: str) -> Inventory:
     return Inventory(uri, "https://ocfl.io/1.1/spec/#inventory", "sha256", "v0", {}, {}, {"md5": {}})
 
 
-def read_inventory(folder: Path) -> Inventory | None:
+def decode_inventory(content: bytes | None, sidecar: bytes | None) -> Inventory | None:
     """None unless the inventory is there and its sidecar vouches for it."""
-    try:
-        content = (folder / INVENTORY).read_bytes()
-        if (folder / SIDECAR).read_bytes().lower().split()[:1] == [hashlib.sha256(content).hexdigest().encode()]:
+    if content and sidecar and sidecar.lower().split()[:1] == [hashlib.sha256(content).hexdigest().encode()]:
+        with suppress(msgspec.DecodeError, UnicodeError):
             return msgspec.json.decode(content, type=Inventory)
-    except (FileNotFoundError, msgspec.DecodeError):
-        pass
     return None
+
+
+def read_inventory(folder: Path) -> Inventory | None:
+    try:
+        return decode_inventory((folder / INVENTORY).read_bytes(), (folder / SIDECAR).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return None

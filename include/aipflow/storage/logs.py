@@ -8,7 +8,16 @@ from pathlib import Path
 import msgspec
 
 from aipflow.disk import flush, write_atomically
+from aipflow.model.copies import CopyState
 from aipflow.model.provenance import Event
+
+CHECKS = "logs/copies.json"  # how each copy was last found
+
+
+def read_checks(object_root: Path) -> list[CopyState]:
+    with suppress(OSError, msgspec.DecodeError, UnicodeError):
+        return msgspec.json.decode((object_root / CHECKS).read_bytes(), type=list[CopyState])
+    return []
 
 
 def write_log(object_root: Path, name: str, events: Iterable[Event], scratch: Path) -> None:

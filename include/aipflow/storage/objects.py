@@ -1,7 +1,9 @@
 """Reading an OCFL object."""
 
+import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -9,6 +11,9 @@ from aipflow.digests import digest_stream
 from aipflow.disk import locked_folder, write_atomically
 from aipflow.errors import DamagedAip
 from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, read_inventory
+from aipflow.storage.root import object_path
+
+ADVICE = "Run `aipflow audit --repair`."
 
 
 class StoredObject:
@@ -16,19 +21,21 @@ class StoredObject:
         """Open an object, finishing any commit that was cut off. `scratch` is on the same file system."""
         self.root, self._scratch = root, scratch
         self.inventory = self._load()
+        if object_path(self.inventory.id).name != root.name:
+            raise DamagedAip(f"{root} holds another object, {self.inventory.id}. {ADVICE}")
 
     def _newest_folder(self) -> int:
         return max((int(path.name[1:]) for path in self.root.iterdir() if re.fullmatch(r"v\d+", path.name)), default=0)
 
     def _load(self) -> Inventory:
         published = read_inventory(self.root)
-        if published and published.newest >= self._newest_folder():
+        if published and not (self.root / f"v{published.newest + 1}").exists():
             return published
         with locked_folder(self.root):
             number = self._newest_folder()
             newest = read_inventory(self.root / f"v{number}")
             if newest is None:
-                raise DamagedAip(f"The inventory of {self.root} is missing or damaged.")
+                raise DamagedAip(f"The inventory of {self.root} is missing or damaged. {ADVICE}")
             # Any other root inventory is damage. The version's copy serves for reading, and the evidence stays.
             if self._root_file_is(SIDECAR, number - 1) and self._root_file_is(INVENTORY, number - 1, number):
                 for name in (INVENTORY, SIDECAR):
@@ -48,7 +55,7 @@ class StoredObject:
         paths = self.inventory.manifest[digest]
         path = self.root / (self._namesakes.get((digest, logical_path)) or paths[-1])
         if not path.is_file():
-            raise DamagedAip(f"{logical_path} is missing from storage: there is no {path}.")
+            raise DamagedAip(f"{logical_path} is missing from storage: there is no {path}. {ADVICE}")
         return path
 
     @cached_property
@@ -63,6 +70,13 @@ class StoredObject:
         except DamagedAip:
             return False
 
+    def stored_bytes(self) -> int:
+        total = 0
+        for path in (path for paths in self.inventory.manifest.values() for path in paths):
+            with suppress(OSError):
+                total += os.stat(f"{self.root}/{path}").st_size
+        return total
+
     def size(self, digest: str, logical_path: str) -> int:
         return self.content_path(digest, logical_path).stat().st_size
 
@@ -71,5 +85,5 @@ class StoredObject:
         path = self.content_path(digest, logical_path)
         with open(path, "rb", buffering=0) as source:
             if digest_stream(source, ["sha256"], sink)[1]["sha256"] != digest:
-                raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum.")
+                raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum. {ADVICE}")
         return path

@@ -5,14 +5,25 @@ import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
-from aipflow.disk import flush_tree, locked, write_atomically
+from aipflow.disk import flush, locked
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
+from aipflow.storage.stores import PRIMARY, DiskStore
 
 DECLARATION = "0=ocfl_1.1"
 OBJECT_DECLARATION = "0=ocfl_object_1.1"
 LAYOUT = "0003-hash-and-id-n-tuple-storage-layout"
+_CONFIG = {"extensionName": LAYOUT, "digestAlgorithm": "sha256", "tupleSize": 3, "numberOfTuples": 3}
+_DESCRIPTION = "Three levels named from the SHA-256 of an object's ID, then the percent-encoded ID."
+# The declaration comes last, so that a root which has it is complete.
+ROOT_FILES = {
+    f"extensions/{LAYOUT}/config.json": json.dumps(_CONFIG, indent=1).encode(),
+    "ocfl_layout.json": json.dumps({"extension": LAYOUT, "description": _DESCRIPTION}).encode(),
+    DECLARATION: b"ocfl_1.1\n",
+}
+DECLARED_OBJECT = b"ocfl_object_1.1\n"
 
 
 def object_path(uri: str) -> Path:
@@ -22,26 +33,30 @@ def object_path(uri: str) -> Path:
     return Path(digest[:3], digest[3:6], digest[6:9], name if len(name) <= 100 else f"{name[:100]}-{digest}")
 
 
+def uri_at(folder: str) -> str:
+    """The ID of the object that belongs in this folder, unless that is too long to be spelled out."""
+    return unquote(folder.rpartition("/")[2])
+
+
 class StorageRoot:
-    def __init__(self, home: Home) -> None:
+    def __init__(self, home: Home, *, afresh: bool = False) -> None:
         self.path, self.scratch = home.storage, home.work
+        self.store = DiskStore(PRIMARY, self.path, self.scratch)
         if not (self.path / DECLARATION).exists():
             with locked(home.state / "storage.lock"):
-                self._create(home.state / "storage-made")
+                self._create(home.state / "storage-made", afresh=afresh)
 
-    def _create(self, witness: Path) -> None:
+    def _create(self, witness: Path, *, afresh: bool) -> None:
         if (self.path / DECLARATION).exists():
             return
         # A disk that is not mounted looks like an empty folder, and must not become a second, empty archive.
-        if witness.exists():
-            raise EnvironmentFault(f"The storage at {self.path} has no {DECLARATION}. Is its disk mounted?")
-        config = {"extensionName": LAYOUT, "digestAlgorithm": "sha256", "tupleSize": 3, "numberOfTuples": 3}
-        description = "Three levels named from the SHA-256 of an object's ID, then the percent-encoded ID."
-        (self.path / "extensions" / LAYOUT).mkdir(parents=True, exist_ok=True)
-        (self.path / "extensions" / LAYOUT / "config.json").write_text(json.dumps(config, indent=1))
-        (self.path / "ocfl_layout.json").write_text(json.dumps({"extension": LAYOUT, "description": description}))
-        flush_tree(self.path)
-        write_atomically(self.path / DECLARATION, b"ocfl_1.1\n", scratch=self.scratch)
+        if witness.exists() and not afresh:
+            advice = "Is its disk mounted? If it is lost, `aipflow restore` brings it back from the replicas."
+            raise EnvironmentFault(f"The storage at {self.path} has no {DECLARATION}. {advice}")
+        self.path.mkdir(exist_ok=True)
+        flush(self.path.parent)
+        for path, content in ROOT_FILES.items():
+            self.store.write(path, content)
         witness.touch()
 
     def object_root(self, uri: str) -> Path:

@@ -1,7 +1,6 @@
 """Making an AIP's next version, or its first: built aside, checked, read back, and committed."""
 
 import socket
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -26,6 +25,7 @@ from aipflow.quality.finished_aip import check_aip
 from aipflow.storage.draft import Draft
 from aipflow.storage.inventory import User, Version, empty_inventory
 from aipflow.storage.logs import read_logs, write_log
+from aipflow.work_folders import scratch_folder
 from aipflow.workflows.events import own_event
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.stored_aip import StoredAip
@@ -111,8 +111,8 @@ def state_of(package: PackageFolder) -> dict[str, list[str]]:
 def turn_to_change(holdings: Holdings, name: str) -> Iterator[tuple[StoredAip, Path]]:
     """Wait until nobody else is changing an AIP. Gives its newest version, and a folder to build the next in."""
     identifier = holdings.aip(name).id
-    with holdings.changing(identifier), tempfile.TemporaryDirectory(prefix="change-", dir=holdings.home.work) as folder:
-        yield holdings.aip(identifier), Path(folder)
+    with holdings.changing(identifier), scratch_folder(holdings.home, "change") as folder:
+        yield holdings.newest(identifier), folder
 
 
 def is_committed(holdings: Holdings, sealed: Sealed) -> bool:

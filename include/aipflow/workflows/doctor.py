@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -22,6 +21,9 @@ from aipflow.package.home_schemas import HomeSchemas
 from aipflow.package.standards import mets_schema
 from aipflow.quality.gate import run_suites
 from aipflow.quality.suite_files import load_suites
+from aipflow.storage.replicas import open_replica, replica_names
+from aipflow.work_folders import scratch_folder
+from aipflow.workflows.copies.policy import lagging
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.migration.recipes import Recipes
 
@@ -63,9 +65,32 @@ def _catalogue(home: Home) -> str:
     return counted(indexed, "AIP")
 
 
+def _replicas(home: Home) -> str:
+    holdings, told, faults = Holdings(home), [], []
+    for name in replica_names(home):
+        behind = len(lagging(holdings, name))
+        told.append(f"{name} is {counted(behind, 'AIP')} behind." if behind else f"{name} is up to date.")
+        try:
+            open_replica(home, name)
+        except EnvironmentFault as fault:
+            faults.append(str(fault))
+    if faults:
+        raise EnvironmentFault(" ".join([*faults, *told]))
+    return " ".join(told) or "none is set, so there is only one copy"
+
+
+def _fixity(home: Home) -> str:
+    copies = Holdings(home).catalogue().copies
+    if damaged := sorted({state.id for state in copies.damaged()}):
+        raise EnvironmentFault(
+            f"Damage was found in {counted(len(damaged), 'AIP')}, first {damaged[0]}. Run `aipflow audit --repair`."
+        )
+    return "no damage is known"
+
+
 def _identification(home: Home) -> str:
     identifier = components.format_identifier(home)
-    with tempfile.TemporaryDirectory(dir=home.work) as folder:
+    with scratch_folder(home, "doctor") as folder:
         Path(folder, "probe.xml").write_text('<?xml version="1.0"?>\n<probe/>\n')
         if not identifier.identify(Path(folder), ["probe.xml"])["probe.xml"].puid:
             raise EnvironmentFault("It does not recognise an XML file. Are its signatures installed?")
@@ -128,6 +153,8 @@ def _components(home: Home) -> str:
 CHECKS: dict[str, Callable[[Home], str]] = {
     "storage": _storage,
     "catalogue": _catalogue,
+    "replicas": _replicas,
+    "fixity": _fixity,
     "identification": _identification,
     "validators": _validators,
     "malware": _malware,

@@ -1,9 +1,7 @@
 """Keeping links between AIPs whole: each is stated by both of its ends, and none leads in a circle."""
 
-import tempfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from pathlib import Path
 
 from aipflow.disk import locked
 from aipflow.errors import DamagedAip
@@ -15,6 +13,7 @@ from aipflow.model.record import DOWNWARD, Link, Relation
 from aipflow.model.text import timestamp
 from aipflow.package.accession import Accession, add_submission
 from aipflow.package.identifiers import collection_id, identifier_of, uri_of
+from aipflow.work_folders import scratch_folder
 from aipflow.workflows.change import Change, turn_to_change
 from aipflow.workflows.events import deed, own_event
 from aipflow.workflows.holdings import Holdings
@@ -151,8 +150,8 @@ def found_collection(holdings: Holdings, name: str, user: str) -> list[Finding]:
     identifier = collection_id(name)
     if holdings.storage.holds(uri_of(identifier)):
         return []
-    with tempfile.TemporaryDirectory(prefix="change-", dir=holdings.home.work) as folder:
-        change = Change(holdings, Path(folder), identifier)
+    with scratch_folder(holdings.home, "change") as folder:
+        change = Change(holdings, folder, identifier)
         revision = change.revision
         revision.description = [Statement("dcterms:title", name), Statement("dcterms:type", "Collection", "DCMIType")]
         delivery = Delivery(Kind.COLLECTION, "collection", "", [], {"": Facts(revision.description)})
@@ -162,7 +161,7 @@ def found_collection(holdings: Holdings, name: str, user: str) -> list[Finding]:
             own_event("identifier assignment", f"Assigned {identifier}."),
             deed("information package creation", f'Founded the collection "{name}".', user, organisation),
         ]
-        submission = add_submission(revision, Accession(receipt, Path(folder), delivery, {}, {}, [], events, user))
+        submission = add_submission(revision, Accession(receipt, folder, delivery, {}, {}, [], events, user))
         members = (other for relation, other in holdings.catalogue().links_to(identifier) if relation == "collection")
         revision.amend(described_by=submission.number, links=[Link(Relation.MEMBER, uri_of(one)) for one in members])
         change.store(f'Founding of the collection "{name}"', user, submission)

@@ -1,12 +1,12 @@
-"""Checking a package as an ingest would, without storing it."""
+"""Checking a package as an ingest would, without storing it; or an OCFL object or storage root."""
 
 import itertools
-import tempfile
 from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
 
+from aipflow.delivery.names import is_placeholder
 from aipflow.delivery.receive import receive
 from aipflow.delivery.tree import Tree
 from aipflow.errors import WrongCall
@@ -16,6 +16,8 @@ from aipflow.model.outcome import Validation
 from aipflow.model.text import writable
 from aipflow.quality.inspection import Inspection, inspect
 from aipflow.report.files import report_paths, write_marked_workbook, write_report
+from aipflow.storage.validation import OBJECT, ocfl_kind, validate_ocfl
+from aipflow.work_folders import scratch_folder
 from aipflow.workflows.survey import scan_for_malware, survey_formats
 
 
@@ -23,9 +25,9 @@ def validate(home: Home, path: Path, reports: Path | None = None) -> Validation:
     """With `reports`, a report for the producer is written into that folder."""
     if reports and path.is_dir() and reports.resolve().is_relative_to(path.resolve()):
         raise WrongCall(f"{reports} is inside the package, which is never changed. Write the report somewhere else.")
-    with tempfile.TemporaryDirectory(prefix="validate-", dir=home.work) as scratch:
+    with scratch_folder(home, "validate") as scratch:
         try:
-            inspection, findings = _check(home, path, Path(scratch))
+            inspection, findings = _check(home, path, scratch)
         except Refusal as refusal:
             inspection, findings = Inspection("unknown", None, []), [refusal.finding]
         result = Validation(writable(str(path)), inspection.kind, not has_errors(findings), gravest_first(findings))
@@ -40,6 +42,8 @@ def validate(home: Home, path: Path, reports: Path | None = None) -> Validation:
 
 def _check(home: Home, path: Path, scratch: Path) -> tuple[Inspection, list[Finding]]:
     """A folder is read where it lies, unless it has a name that the tools could not be given."""
+    if kind := ocfl_kind(path):
+        return Inspection(kind, None, []), list(validate_ocfl(path, kind))
     folder = path if path.is_dir() else scratch
     receipt, findings = receive(path, None if folder is path else scratch, home.settings.limits)
     if folder is path and any(file.renamed_from for file in receipt.files):
@@ -47,6 +51,8 @@ def _check(home: Home, path: Path, scratch: Path) -> tuple[Inspection, list[Find
         receipt, findings = receive(path, scratch, home.settings.limits)
     inspection = inspect(home, Tree(receipt, folder))
     findings += inspection.findings
+    if folder is path and all(map(is_placeholder, receipt.files)):  # it could have been meant as any kind
+        findings += validate_ocfl(path, OBJECT)
     if inspection.delivery:
         findings += scan_for_malware(home, folder, inspection.delivery)[0]
         findings += survey_formats(home, folder, inspection.delivery).findings

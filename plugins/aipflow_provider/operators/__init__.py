@@ -1,5 +1,6 @@
 """The operators from which aipflow's DAGs, and an institution's own, are built."""
 
+from aipflow_provider.operators.copies import AuditOperator, ReplicateOperator
 from aipflow_provider.operators.deliveries import (
     BuildAipOperator,
     IdentifyFormatsOperator,
@@ -20,6 +21,7 @@ from aipflow_provider.operators.formats import (
 
 __all__ = [
     "ApproveMigrationOperator",
+    "AuditOperator",
     "BuildAipOperator",
     "IdentifyFormatsOperator",
     "MigrateOperator",
@@ -29,6 +31,7 @@ __all__ = [
     "ReceiveOperator",
     "ReceiveUpdateOperator",
     "ReidentifyOperator",
+    "ReplicateOperator",
     "ReportOperator",
     "StoreOperator",
     "WatchOperator",

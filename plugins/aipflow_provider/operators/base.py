@@ -7,6 +7,7 @@ from airflow.sdk import BaseOperator, Context
 
 if TYPE_CHECKING:
     from aipflow.home import Home
+    from aipflow.model.finding import Finding
     from aipflow.workflows.holdings import Holdings
 
 
@@ -29,6 +30,11 @@ class HomeOperator(BaseOperator):
         from aipflow.workflows.holdings import Holdings
 
         return Holdings(self._home())
+
+    def _tell(self, headline: str, findings: Iterable["Finding"]) -> None:
+        self.log.info("%s", headline)
+        for found in findings:
+            self.log.warning("%s  %s", found.location, found.message)
 
     def _announce(self, context: Context, versions: Iterable[tuple[str | None, int | None]]) -> None:
         for outlet in self.outlets:

@@ -53,6 +53,7 @@ class ReceiveOperator(_DeliveryOperator):
         self.paths, self.strict = paths, strict
 
     def execute(self, context: Context) -> list[str]:
+        from aipflow.work_folders import sweep
         from aipflow.workflows.job import Job, request_for
 
         # Read from the context, never rendered: a file may be called "{{ x }}".
@@ -71,6 +72,7 @@ class ReceiveOperator(_DeliveryOperator):
             jobs.append(Job.open(home, request, hashlib.sha256(key.encode()).hexdigest()[:32]))
         for job in jobs:
             job.reopen()  # for a run that is cleared once a delivery or the machine is mended
+        sweep(home)
         return self._advance("receive", jobs, context)
 
     def _complete(self, request: "Request", params: Mapping[str, Any]) -> "Request":

@@ -129,9 +129,7 @@ class MigrateOperator(HomeOperator):
         batch, retry = msgspec.convert(self.batch, Batch), bool(context["params"].get("retry"))
         results = migrate_batch(self._holdings(), batch, person_behind(context), retry=retry)
         for done in results:
-            self.log.info("%s: %s, %d converted, %d failed", done.id, done.status, done.converted, done.failed)
-            for found in done.findings:
-                self.log.warning("%s  %s", found.location, found.message)
+            self._tell(f"{done.id}: {done.status}, {done.converted} converted, {done.failed} failed", done.findings)
         context["ti"].xcom_push("failed", [done.id for done in results if done.failed or done.status == "failed"])
         if not (stored := [(done.id, done.version) for done in results if done.converted]):
             raise AirflowSkipException("Nothing was converted.")

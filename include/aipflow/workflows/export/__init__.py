@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from aipflow.disk import need_space
 from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.workflows.destination import appearing_whole
@@ -32,6 +33,8 @@ def export(home: Home, aip: StoredAip, destination: Path, order: ExportOrder) ->
     refuse_storage(home, destination)
     name, write = _plan(home, aip, order)
     with appearing_whole(target := destination / name) as draft:
+        if order.form in ("aip", "tar", "bag"):  # the others take only a part
+            need_space(destination, sum(file.size for file in aip.files.values()))
         write(draft)
     return target
 

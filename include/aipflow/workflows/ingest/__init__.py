@@ -1,11 +1,13 @@
 """Ingest and update, in five steps. Each reads the records of those before it in the job's folder, and adds one."""
 
 import logging
+import uuid
 from collections.abc import Callable
 
 from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome
+from aipflow.work_folders import owned_folder, sweep
 from aipflow.workflows.ingest.check import check
 from aipflow.workflows.ingest.identify import identify
 from aipflow.workflows.ingest.package import package
@@ -23,18 +25,20 @@ log = logging.getLogger(__name__)
 
 def ingest(home: Home, request: Request, progress: Callable[[str], None] | None = None) -> Outcome:
     """Run every step here and now. `progress` hears each step's name."""
-    job = Job.open(home, request)
-    try:
-        for step in STEPS:
-            if progress:
-                progress(step.__name__)
-            advance(job, step)
-    except WrongCall:
-        raise
-    except Exception as fault:
-        log.debug("Ingest of %s failed", request.path, exc_info=True)
-        give_up(job, fault)
-    finally:
-        job.discard()
+    sweep(home)
+    with owned_folder(home, uuid.uuid4().hex) as folder:
+        job = Job.open(home, request, folder.name)
+        try:
+            for step in STEPS:
+                if progress:
+                    progress(step.__name__)
+                advance(job, step)
+        except WrongCall:
+            raise
+        except Exception as fault:
+            log.debug("Ingest of %s failed", request.path, exc_info=True)
+            give_up(job, fault)
+        finally:
+            job.discard()
     assert job.outcome
     return job.outcome

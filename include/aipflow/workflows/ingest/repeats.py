@@ -77,9 +77,13 @@ def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findi
     held_as = [one.number for one in aip.submissions.values() if one.fingerprint == delivery.fingerprint]
     if status is Status.UNCHANGED and held_as and held_as[-1] not in aip.record.in_force:
         change = f"It is submission {held_as[-1]}, which is superseded. `aipflow update` would put it in force again."
+    holdings = Holdings(job.home)
+    states = holdings.catalogue().copies.states(aip.id).values() if status is Status.UNCHANGED else ()
+    if any(state.status == "damaged" for state in states):
+        change = "An audit has found this AIP damaged, so keep the delivery until it is repaired."
     job.finish(
         status,
-        [*findings, *join_family(Holdings(job.home), aip, job.request.user)],
+        [*findings, *join_family(holdings, aip, job.request.user)],
         id=aip.id,
         version=aip.version,
         kind=delivery.kind.value,

@@ -52,7 +52,7 @@ def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) 
     except Refusal as refusal:
         return Route(), [refusal.finding]
     findings = list(objections(holdings.aip(chosen.target), delivery, partial=chosen.partial)) if chosen.target else []
-    purged = {digest: entry for entry in read_register(holdings.storage) for digest in entry.files.values()}
+    purged = {digest: entry for entry in read_register(holdings.storage.store) for digest in entry.files.values()}
     for file in delivery.files if purged else ():
         if file.received.size and (entry := purged.get(file.received.sha256)) and entry.uri != uri_of(chosen.target):
             message = f"A file with these bytes was purged from {entry.uri} at {entry.time}: {entry.reason}"

@@ -51,7 +51,7 @@ def _commit_update(job: Job, holdings: Holdings, checked: Checked) -> StoredAip 
         packaged = job.load("package", Packaged)
         if is_committed(holdings, packaged.sealed):
             return None
-        newest = holdings.aip(checked.route.target)
+        newest = holdings.newest(checked.route.target)
         if newest.mets_digest != packaged.sealed.base_digest:  # another writer came first, so this one follows it
             if is_repeat(newest, checked.delivery, partial=checked.route.partial):
                 return newest

@@ -13,6 +13,7 @@ from aipflow.errors import DamagedAip, UnknownAip
 from aipflow.model.finding import error
 from aipflow.model.outcome import Migrated
 from aipflow.model.text import counted
+from aipflow.work_folders import sweep
 from aipflow.workflows.change import turn_to_change
 from aipflow.workflows.events import deed
 from aipflow.workflows.holdings import Holdings
@@ -105,6 +106,7 @@ def migrate_each(
     holdings: Holdings, aips: Sequence[str], recipes: Recipes, order: MigrationOrder
 ) -> Iterator[Migrated]:
     """An AIP that is damaged, or has just been purged, does not hold back the others."""
+    sweep(holdings.home)
     for name in aips:
         try:
             yield migrate(holdings, name, recipes, order)

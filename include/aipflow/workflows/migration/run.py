@@ -2,7 +2,6 @@
 
 import os
 import re
-import tempfile
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace as changed
@@ -12,6 +11,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from aipflow import components
+from aipflow.disk import need_space
 from aipflow.errors import DamagedAip
 from aipflow.formats.conversion import Conversion, Order, convert_files
 from aipflow.model.delivery import representation_path
@@ -21,6 +21,7 @@ from aipflow.model.outcome import Migrated
 from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink
 from aipflow.model.text import counted, timestamp
 from aipflow.package.derived import Converted, add_representation, representation_of
+from aipflow.work_folders import scratch_folder
 from aipflow.workflows.change import Change, turn_to_change
 from aipflow.workflows.events import deed
 from aipflow.workflows.holdings import Holdings
@@ -55,9 +56,9 @@ def migrate(holdings: Holdings, name: str, recipes: Recipes, order: MigrationOrd
     converted, failed, findings, tried = 0, 0, list[Finding](), set[tuple[str, str]]()
     while tasks := [task for task in plan.tasks if (task.form.place, task.recipe.key) not in tried]:
         tried |= {(task.form.place, task.recipe.key) for task in tasks}
-        with tempfile.TemporaryDirectory(prefix="migrate-", dir=holdings.home.work) as folder:
-            attempts = _attempt(holdings, aip, tasks, Path(folder))
-            aip, kept = _commit(holdings, aip.id, attempts, recipes, order, Path(folder))
+        with scratch_folder(holdings.home, "migrate") as folder:
+            attempts = _attempt(holdings, aip, tasks, folder)
+            aip, kept = _commit(holdings, aip.id, attempts, recipes, order, folder)
         converted, failed = converted + kept, failed + sum(bool(attempt.reason) for attempt in attempts)
         findings += _findings(attempts)
         plan = plan_migration(holdings.home, aip, recipes, changed(order, source=""))
@@ -83,6 +84,7 @@ def _attempt(holdings: Holdings, aip: StoredAip, tasks: Sequence[Task], folder: 
                 continue
             extension = re.sub(r"[^.\w]", "", os.path.splitext(source.path)[1], flags=re.ASCII)[:12]
             orders.append((task, source, Order(task.recipe.rule, str(stored), source.sha256, source.format, extension)))
+        need_space(folder, sum(source.size for _, source, _ in orders))  # a guess: outputs are seldom smaller
         results, turn, tasks = convert_files(holdings.home, folder, [order for _, _, order in orders]), turn + 1, []
         for (task, source, _), done in zip(orders, results, strict=True):
             if done.proof.problems and not done.is_source_damaged and turn < len(task.sources):

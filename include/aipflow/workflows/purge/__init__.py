@@ -1,9 +1,7 @@
 """Destroying files, or a whole AIP, in every version. Nothing else in aipflow removes what was stored."""
 
-import hashlib
 import shutil
 import uuid
-from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -11,12 +9,13 @@ from aipflow.disk import flush_tree
 from aipflow.errors import WrongCall
 from aipflow.model.outcome import Purge
 from aipflow.model.text import timestamp, writable
-from aipflow.storage.inventory import INVENTORY
 from aipflow.storage.purges import PurgeEntry
+from aipflow.work_folders import owned_folder
+from aipflow.workflows.copies.replicate import replicate
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.purge.plan import plan_purge
 from aipflow.workflows.purge.rebuild import rebuild_without
-from aipflow.workflows.purge.traces import clear_reports, clear_work
+from aipflow.workflows.purge.traces import clear_quarantine, clear_reports, clear_work
 from aipflow.workflows.stored_aip import StoredAip
 
 __all__ = ["plan_purge", "purge"]
@@ -27,33 +26,26 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
     if not (reason := " ".join(writable(reason).split())):
         raise WrongCall("A purge needs a reason, such as the reference of the order.")
     identifier = holdings.aip(plan.id).id
-    with holdings.changing(identifier):
-        aip = holdings.aip(identifier)
-        if plan != plan_purge(aip, [] if plan.whole else [file.path for file in plan.files]):
-            raise WrongCall(f"{identifier} has changed since it was shown, so nothing was purged. Run this again.")
-        traces = _traces(aip, plan)
-        first = aip.object.root / "v1" / INVENTORY
-        before = hashlib.sha256(first.read_bytes()).hexdigest() if first.exists() else ""
-        named = {} if plan.whole else {file.path: file.sha256 for file in plan.files}
-        entry = PurgeEntry(aip.uri, timestamp(), user, reason, plan.whole, named, before)
-        folder = holdings.home.work / f"purge-{uuid.uuid4().hex}"
-        _prepare(holdings, aip, entry, folder)
+    with holdings.changing(identifier), owned_folder(holdings.home, f"purge-{uuid.uuid4().hex}") as folder:
+        try:
+            aip = holdings.aip(identifier) if plan.whole else holdings.newest(identifier)
+            if plan != plan_purge(aip, [] if plan.whole else [file.path for file in plan.files]):
+                raise WrongCall(f"{identifier} has changed since it was shown, so nothing was purged. Run this again.")
+            traces, named = _traces(aip, plan), {} if plan.whole else {file.path: file.sha256 for file in plan.files}
+            entry = PurgeEntry(aip.uri, timestamp(), user, reason, plan.whole, named)
+            if not entry.whole:
+                rebuild_without(holdings, aip, entry, folder)
+            flush_tree(folder)
+        except BaseException:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
         holdings.purge(entry, folder)
     # Only now: a job that is waiting for this AIP has its own folder locked.
     clear_work(holdings.home, traces)
+    clear_quarantine(holdings.home, identifier, traces)
     clear_reports(holdings.home, identifier, whole=plan.whole)
-    return replace(plan, status="purged", version=None if plan.whole else aip.version + 1)
-
-
-def _prepare(holdings: Holdings, aip: StoredAip, entry: PurgeEntry, folder: Path) -> None:
-    folder.mkdir()
-    try:
-        if not entry.whole:
-            rebuild_without(holdings, aip, entry, folder)
-        flush_tree(folder)
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
+    findings = [found for done in replicate(holdings, only_purges=True) for found in done.findings]
+    return replace(plan, status="purged", version=None if plan.whole else aip.version + 1, findings=findings)
 
 
 def _traces(aip: StoredAip, plan: Purge) -> dict[str, int]:

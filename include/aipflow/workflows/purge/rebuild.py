@@ -15,6 +15,7 @@ from aipflow.package.derived import write_derived_mets
 from aipflow.package.folder import PackageFolder
 from aipflow.storage.draft import Draft
 from aipflow.storage.inventory import Inventory, empty_inventory
+from aipflow.storage.logs import CHECKS
 from aipflow.storage.objects import StoredObject
 from aipflow.storage.purges import PurgeEntry
 from aipflow.workflows.change import Change, read_back, state_of
@@ -34,6 +35,7 @@ def rebuild_without(holdings: Holdings, aip: StoredAip, entry: PurgeEntry, folde
     draft.publish()
     if (aip.object.root / "logs").is_dir():
         shutil.copytree(aip.object.root / "logs", draft.object_root / "logs")
+        (draft.object_root / CHECKS).unlink(missing_ok=True)  # it speaks of copies that are about to be replaced
 
     change = Change(holdings, folder, aip.id, StoredAip(StoredObject(draft.object_root, folder)))
     change.revision.amend(purged=change.revision.record.purged | entry.files)

@@ -46,6 +46,13 @@ def _copies(folder: Path, sizes: Mapping[str, int]) -> Iterator[str]:
                 yield path
 
 
+def clear_quarantine(home: Home, identifier: str, sizes: Mapping[str, int]) -> None:
+    """All of this AIP's goes, as no checksum tells what a damaged file once was."""
+    shutil.rmtree(home.quarantine / identifier, ignore_errors=True)
+    for copy in list(_copies(home.quarantine, sizes)):
+        os.unlink(copy)
+
+
 def clear_reports(home: Home, identifier: str, *, whole: bool) -> None:
     """A marked workbook is a copy of a delivered file. The rest of a report goes only with the whole AIP."""
     for report in home.reports.glob("*.json"):

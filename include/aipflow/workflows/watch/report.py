@@ -8,7 +8,7 @@ from aipflow.model.policy import Risk
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.watch.due import due_aips, recipe_for, standing
-from aipflow.workflows.watch.stamp import mark_watched
+from aipflow.workflows.watch.stamp import mark_seen
 
 UNKNOWN = "UNKNOWN"
 GRAVEST_FIRST = (Risk.HIGH, Risk.MODERATE, Risk.UNKNOWN, Risk.LOW)
@@ -17,7 +17,7 @@ GRAVEST_FIRST = (Risk.HIGH, Risk.MODERATE, Risk.UNKNOWN, Risk.LOW)
 def watch_and_queue(holdings: Holdings) -> tuple[WatchReport, int]:
     """Gives the report, and how many migrations wait for a run to take them."""
     holdings.catalogue()
-    mark_watched(holdings.home)
+    mark_seen(holdings.home, "watched")
     recipes = Recipes(holdings.home)
     return watch(holdings, recipes), holdings.catalogue().queue.refill(due_aips(holdings, recipes).runnable)
 

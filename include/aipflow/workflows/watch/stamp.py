@@ -1,4 +1,4 @@
-"""Telling cheaply that a watch is called for: the policy, the feed, the settings or the holdings have changed."""
+"""Telling cheaply that a DAG is called for: the policy, the feed, the settings or the holdings have changed."""
 
 import time
 
@@ -7,7 +7,7 @@ from aipflow.errors import BadSettings
 from aipflow.formats.feed import feed_file, is_url
 from aipflow.home import Home
 
-# Long enough for the watch that the service's own ingest calls for to come first.
+# Long enough for the run that the service's own ingest calls for to come first.
 REST_SECONDS = 5
 
 
@@ -21,23 +21,24 @@ def _stamp(home: Home) -> str:
 class ChangeWatcher:
     """Asked again and again, it says yes once for each change, when that has come to rest."""
 
-    def __init__(self) -> None:
+    def __init__(self, marker: str) -> None:
+        self._marker = marker
         self._seen, self._since, self._told = "", 0.0, ""
 
-    def calls_for_a_watch(self) -> bool:
+    def has_news(self) -> bool:
         try:
             stamp = _stamp(home := Home())
         except BadSettings:  # someone is in the middle of an edit
             return False
         if stamp != self._seen:
             self._seen, self._since = stamp, time.monotonic()
-        watched = (home.state / "watched").read_text() if (home.state / "watched").exists() else ""
+        watched = seen.read_text() if (seen := home.state / self._marker).exists() else ""
         if stamp in (watched, self._told) or time.monotonic() - self._since < REST_SECONDS:
             return False
         self._told = stamp
         return True
 
 
-def mark_watched(home: Home) -> None:
-    """Before the watch reads anything, so that a change made meanwhile calls for another."""
-    write_atomically(home.state / "watched", _stamp(home).encode())
+def mark_seen(home: Home, marker: str) -> None:
+    """Before the work reads anything, so that a change made meanwhile calls for it again."""
+    write_atomically(home.state / marker, _stamp(home).encode())

@@ -67,3 +67,18 @@ def upgrade() -> None:
         Column("relation", Text, nullable=False),
         Column("target", Text, nullable=False, index=True),
     )
+    op.create_table(
+        "witnesses",
+        Column("id", Text, primary_key=True),
+        Column("version", Integer, nullable=False),
+        *(Column(name, Text, nullable=False) for name in ("fingerprint", "level")),
+    )
+    op.create_table(
+        "copies",
+        *(Column(name, Text, primary_key=True) for name in ("id", "copy")),
+        Column("version", Integer, nullable=False),
+        Column("bytes", BigInteger, nullable=False),
+        *(Column(name, Text, nullable=False) for name in ("checked", "detail")),
+        Column("status", Text, nullable=False, index=True),
+    )
+    op.create_index("ix_copies_checked", "copies", ["copy", "checked"])

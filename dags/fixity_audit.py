@@ -1,0 +1,23 @@
+"""### Fixity audit
+
+Reads every byte of every version of every copy, the longest unchecked AIPs first, within the budget in the settings. It
+repairs what is damaged from a copy that verifies, and fails if any damage remains.
+"""
+
+from airflow.sdk import DAG
+
+from aipflow_provider.forms import AUDIT_PARAMS
+from aipflow_provider.operators import AuditOperator
+from aipflow_provider.schedules import DEFAULT_ARGS, scheduled
+
+with DAG(
+    "fixity_audit",
+    description="Verify every copy, and repair it",
+    doc_md=__doc__,
+    params=AUDIT_PARAMS,
+    schedule=scheduled("audit"),
+    max_active_runs=1,
+    default_args=DEFAULT_ARGS,
+    tags={"aipflow"},
+):
+    AuditOperator(task_id="audit")

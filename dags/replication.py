@@ -1,0 +1,22 @@
+"""### Replication
+
+Sends each replica what it lacks, and reads it back. It runs after each change of the holdings, and on a schedule so
+that a replica which was down catches up. The run fails while any replica stays behind.
+"""
+
+from airflow.sdk import DAG
+
+from aipflow_provider.assets import HOLDINGS, UNREPLICATED
+from aipflow_provider.operators import ReplicateOperator
+from aipflow_provider.schedules import DEFAULT_ARGS, scheduled, settings
+
+with DAG(
+    "replication",
+    description="Bring the replicas up to date",
+    doc_md=__doc__,
+    schedule=scheduled("replication", HOLDINGS | UNREPLICATED) if settings().storage.replicas else None,
+    max_active_runs=1,
+    default_args=DEFAULT_ARGS,
+    tags={"aipflow"},
+):
+    ReplicateOperator(task_id="replicate")

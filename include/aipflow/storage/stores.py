@@ -1,0 +1,170 @@
+"""A place that holds one copy of the storage. Paths start at its OCFL root."""
+
+import errno
+import os
+import shutil
+import stat
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
+from io import BytesIO
+from pathlib import Path
+
+from aipflow.digests import Readable, digest_file, digest_stream
+from aipflow.disk import flush, flush_tree, need_space
+from aipflow.errors import DamagedAip
+
+PRIMARY = "storage"
+NOT_A_FILE = -1  # the size of a link, a device or an empty folder, whose path ends in a slash
+STAGING = "extensions/aipflow-staging"
+
+
+class Store(ABC):
+    """Raises FileNotFoundError for a missing file, and another OSError if it is out of reach."""
+
+    name: str
+    threads = 0  # how many requests are worth making at once, however small the files
+
+    @abstractmethod
+    def listing(self, folder: str) -> dict[str, int]:
+        """The size of all that is below a folder, by its path from there."""
+
+    @abstractmethod
+    def folders(self, folder: str) -> list[str]: ...
+
+    @abstractmethod
+    def open(self, path: str, size: int | None = None) -> AbstractContextManager[Readable]:
+        """A size that has just been listed saves a remote store one request."""
+
+    @abstractmethod
+    def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
+        """The file appears whole, and only if it has this checksum. Otherwise raises DamagedAip."""
+
+    @abstractmethod
+    def remove(self, paths: Iterable[str]) -> None: ...
+
+    def stage(self, folder: str, size: int) -> str:
+        """Where to write what `settle` then makes into this new folder."""
+        return folder
+
+    def flush(self, staged: str) -> None:  # noqa: B027 - a remote store has kept what it acknowledged
+        pass
+
+    def settle(self, staged: str, folder: str) -> None:  # noqa: B027 - and has no folders to rename
+        pass
+
+    def clear_leftovers(self) -> None:  # noqa: B027 - nor anything written aside
+        """Of a transfer that was cut off."""
+
+    def digest(self, path: str, size: int | None = None) -> str:
+        with self.open(path, size) as file:
+            return digest_stream(file, ["sha256"])[1]["sha256"]
+
+    def read(self, path: str, size: int | None = None) -> bytes | None:
+        parts: list[bytes] = []
+        try:
+            with self.open(path, size) as file:
+                digest_stream(file, [], parts.append)
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+            return None
+        return b"".join(parts)
+
+    def write(self, path: str, content: bytes, *, is_staged: bool = False) -> None:
+        self.put(path, BytesIO(content), len(content), None, is_staged=is_staged)
+
+    def remove_tree(self, folder: str) -> None:
+        self.remove(f"{folder}/{path}" for path in self.listing(folder))
+
+    def object_folders(self) -> list[str]:
+        level = [name for name in self.folders("") if len(name) == 3]
+        for _ in range(3):
+            level = [f"{folder}/{name}" for folder in level for name in self.folders(folder)]
+        return sorted(level)
+
+
+def verify(found: str, expected: str | None, path: str) -> None:
+    if expected and found != expected:
+        raise DamagedAip(f"The source of {path} does not have its checksum, so it was not copied.")
+
+
+class DiskStore(Store):
+    def __init__(self, name: str, root: Path, scratch: Path | None = None) -> None:
+        """A file is written in `scratch` first; by default in the root, where OCFL allows files of one's own."""
+        self.name, self.root, self._scratch = name, root, scratch or root
+
+    def listing(self, folder: str) -> dict[str, int]:
+        found, waiting = dict[str, int](), [""]
+        for prefix in waiting:
+            with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self.root / folder / prefix) as entries:
+                children = {prefix + entry.name: entry.stat(follow_symlinks=False) for entry in entries}
+                found |= {prefix: NOT_A_FILE} if prefix and not children else {}
+                for path, status in children.items():
+                    if stat.S_ISDIR(status.st_mode):
+                        waiting.append(f"{path}/")
+                    else:
+                        found[path] = status.st_size if stat.S_ISREG(status.st_mode) else NOT_A_FILE
+        return found
+
+    def folders(self, folder: str) -> list[str]:
+        return [path.name for path in (self.root / folder).iterdir() if path.is_dir()]
+
+    def open(self, path: str, size: int | None = None) -> AbstractContextManager[Readable]:
+        return open(f"{self.root}/{path}", "rb", buffering=0)
+
+    def digest(self, path: str, size: int | None = None) -> str:
+        return digest_file(f"{self.root}/{path}", ["sha256"], from_disk=True)[1]["sha256"]
+
+    def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
+        target = self.root / path
+        draft = target if is_staged else self._scratch / f".{uuid.uuid4().hex}.part"
+        if is_staged:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        else:
+            need_space(self.root, size)
+        try:
+            with open(draft, "wb") as file:
+                verify(digest_stream(source, ["sha256"], file.write)[1]["sha256"], sha256, path)
+            if not is_staged:
+                flush(draft)
+                self._move(draft, path)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+
+    def _move(self, source: Path, path: str) -> None:
+        target = self.root / path
+        new = [folder for folder in target.parents if not folder.exists()]
+        if self.root in new:
+            raise OSError(errno.ENODEV, os.strerror(errno.ENODEV), str(self.root))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.replace(target)
+        for folder in (target, *new):
+            flush(folder.parent)
+
+    def remove(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            (os.rmdir if path.endswith("/") else os.unlink)(self.root / path)
+            self._prune((self.root / path).parent)
+
+    def _prune(self, folder: Path) -> None:
+        with suppress(OSError):  # OCFL allows no empty folder
+            while folder != self.root:
+                folder.rmdir()
+                folder = folder.parent
+
+    def stage(self, folder: str, size: int) -> str:
+        shutil.rmtree(self.root / STAGING, ignore_errors=True)
+        need_space(self.root, size)
+        return STAGING
+
+    def flush(self, staged: str) -> None:
+        flush_tree(self.root / staged)
+
+    def settle(self, staged: str, folder: str) -> None:
+        self._move(self.root / staged, folder)
+
+    def clear_leftovers(self) -> None:
+        shutil.rmtree(self.root / STAGING, ignore_errors=True)
+        for path in self.root.glob(".*.part"):
+            path.unlink()

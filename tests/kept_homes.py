@@ -1,0 +1,72 @@
+"""Homes that earlier releases made. Run as a program, this makes one with the present release: kept_homes.py NAME."""
+
+import io
+import json
+import logging
+import os
+import socket
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import msgspec
+
+from aipflow import Archive
+from aipflow.package.standards import SCHEMAS, schema_file
+from builders import drf_sip, dublin_core, eark_sip, folder
+from judges import stored, tree
+from specimens import picture
+
+HOMES = Path(__file__).with_name("homes")
+
+
+def answers(archive):
+    def shown(aip, version):
+        return {**msgspec.to_builtins(archive.show(aip.id, version=version)), "location": None}
+
+    holdings = archive.list()
+    found = {"list": holdings, "show": [shown(aip, n) for aip in holdings for n in range(1, aip.version + 1)]}
+    return json.loads(msgspec.json.encode(found))
+
+
+def unpack(path, target):
+    """The standards' schemas are not ours to carry, so they are put back from the package that has them."""
+    with tarfile.open(path) as tar:
+        tar.extractall(target, filter="data")
+    for path in target.glob("home/storage/**/schemas/*.xsd"):
+        path.write_bytes(schema_file(path.name))
+    return Archive(target / "home"), json.loads((target / "answers.json").read_text())
+
+
+def make(at, name):
+    os.environ["LOGNAME"], socket.gethostname = "archivist", lambda: "archive.example"
+    archive = Archive(at / "home")
+    sheets = {
+        "Administrative_IE": [["md_field", "md_value"], ["collection", "Harbour papers"]],
+        "PREMIS_IE_rights": [["rights_basis", "act", "license_terms"], ["license", "dissemination", "Open"]],
+    }
+    files = {"master/a.bmp": picture("BMP"), "master/cut.pcx": picture("PCX")[:200], "master/gone.txt": "To be purged."}
+    aip = stored(archive, drf_sip(at, sheets, files))
+    sip = stored(archive, eark_sip(at / "sip", description=dublin_core(title="Minuets")))
+    archive.migrate()
+    archive.update(aip.id, folder(at / "fix", {"é 100%.txt": "Added."}), partial=True)
+    archive.correct(sip.id, {"title": "Minutes"})
+    archive.link(sip.id, "parent", aip.id)
+    archive.purge(archive.plan_purge(aip.id, ["gone.txt"]), reason="An order")
+    archive.audit()
+    (at / "answers.json").write_text(json.dumps(answers(archive)))
+    kept = {"answers.json": (at / "answers.json").read_bytes()} | {f"home/{p}": d for p, d in tree(at / "home").items()}
+    HOMES.mkdir(exist_ok=True)
+    with tarfile.open(HOMES / f"{name}.tar.xz", "w:xz") as tar:
+        for path, data in sorted(kept.items()):
+            if data is not None and not path.startswith("home/reports/"):  # reports name the machine's own folders
+                member, data = tarfile.TarInfo(path), b"" if Path(path).name in SCHEMAS else data
+                member.size = len(data)
+                tar.addfile(member, io.BytesIO(data))
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        make(Path(scratch), sys.argv[1])
