@@ -8,7 +8,7 @@ LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --extra dev 
 export AIPFLOW_DEMO_SIP := $(value SIP)
 unexport SIP
 
-.PHONY: install demo serve test crashes lint lock check-lock check-install
+.PHONY: install demo serve cluster-secrets test test-slow crashes lint lock check-lock check-install
 
 install: $(INSTALLED)
 
@@ -27,8 +27,14 @@ demo: install
 serve: install
 	@exec $(BIN)/aipflow serve $(if $(PORT),--port $(PORT))
 
+cluster-secrets: install
+	$(BIN)/python -m aipflow.service.cluster secrets
+
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
 
 crashes: install
 	$(BIN)/python tests/crashes.py

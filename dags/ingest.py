@@ -1,14 +1,14 @@
 """### Ingest
 
 Checks each delivery and stores it as an E-ARK AIP. A delivery is a DRF Common SIP, an E-ARK SIP, a bag or a folder,
-as it is or in a zip or tar.
+as it is or in a zip or tar. What is dropped into the home's inbox starts a run by itself.
 
 A refused delivery does not hold back the others. The run then fails at **report**, whose log says why.
 """
 
 from airflow.sdk import DAG
 
-from aipflow_provider.assets import HOLDINGS
+from aipflow_provider.assets import HOLDINGS, INBOX
 from aipflow_provider.forms import INGEST_PARAMS
 from aipflow_provider.operators import (
     BuildAipOperator,
@@ -25,7 +25,7 @@ with DAG(
     description="Check deliveries and store them as AIPs",
     doc_md=__doc__,
     params=INGEST_PARAMS,
-    schedule=None,
+    schedule=INBOX,
     default_args=DEFAULT_ARGS,
     tags={"aipflow"},
 ):

@@ -7,7 +7,7 @@ A full update supersedes the earlier submissions, and a partial one is laid over
 
 from airflow.sdk import DAG
 
-from aipflow_provider.assets import HOLDINGS
+from aipflow_provider.assets import HOLDINGS, INBOX_UPDATES
 from aipflow_provider.forms import UPDATE_PARAMS
 from aipflow_provider.operators import (
     BuildAipOperator,
@@ -24,7 +24,7 @@ with DAG(
     description="Check deliveries and add them to their AIPs",
     doc_md=__doc__,
     params=UPDATE_PARAMS,
-    schedule=None,
+    schedule=INBOX_UPDATES,
     default_args=DEFAULT_ARGS,
     tags={"aipflow"},
 ):

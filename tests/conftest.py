@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from aipflow import Archive
 
-pytest.register_assert_rewrite("judges", "aip_requirements", "running", "copies", "crashes")
+pytest.register_assert_rewrite("judges", "aip_requirements", "running", "copies", "crashes", "cluster")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")

@@ -1,11 +1,12 @@
 """A real `aipflow serve`, and its REST API."""
 
 import json
+import os
+import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import httpx
 import psutil
@@ -21,14 +22,29 @@ def wait_for(condition, seconds=180):
     return result
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
 class RunningService:
-    def __init__(self, home, process):
+    def __init__(self, home, process=None, url=None):
         self.home, self.process = home, process
-        self.announced = json.loads(process.stdout.readline())
-        self.http = httpx.Client(base_url=self.announced["url"], trust_env=False, timeout=120)
-        password = json.loads(Path(self.announced["password_file"]).read_text())["admin"]
-        token = self.http.post("/auth/token", json={"username": "admin", "password": password}).json()["access_token"]
-        self.http.headers["Authorization"] = f"Bearer {token}"
+        self.announced = json.loads(process.stdout.readline()) if process else {"url": url}
+        self.url = self.announced["url"]
+        self.http = self.client("admin")
+
+    def password(self, user):
+        return json.loads((self.home / "airflow/passwords.json").read_text())[user]
+
+    def client(self, user=None, *, cookie=False):
+        """As a script has its login, or else as a browser has."""
+        http = httpx.Client(base_url=self.url, trust_env=False, timeout=120)
+        if user:
+            login = {"username": user, "password": self.password(user)}
+            token = http.post("/auth/token", json=login).json()["access_token"]
+            http.headers.update({"Cookie": f"_token={token}"} if cookie else {"Authorization": f"Bearer {token}"})
+        return http
 
     def get(self, path):
         return self.http.get(f"/api/v2/{path}").raise_for_status().json()
@@ -65,9 +81,9 @@ class RunningService:
 
 
 @contextmanager
-def launched(home):
+def launched(home, **variables):
     with subprocess.Popen(
-        [*AIPFLOW, "serve", "--home", home, "--port", "0", "--json"], stdout=subprocess.PIPE
+        [*AIPFLOW, "serve", "--home", home, "--port", "0", "--json"], stdout=subprocess.PIPE, env=os.environ | variables
     ) as process:
         try:
             yield process

@@ -17,12 +17,14 @@ from judges import assert_valid_eark, assert_valid_ocfl, command, content_of, do
 from running import RunningService, launched, wait_for
 from specimens import add_rule, held, picture
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     home = tmp_path_factory.mktemp("service") / "my archive"
     folder(home / "dags", {"scanner.py": documented("extending.md", "python")})
-    with_replicas(Archive(home), home.parent / "replica")
+    with_replicas(Archive(home), home.parent / "replica", more=f'[access]\nsources = ["{home.parents[1]}"]')
     with launched(home) as process:
         running = RunningService(home, process)
         yield running

@@ -31,6 +31,10 @@ class EnvironmentFault(AipflowError):
     exit_status = 3
 
 
+class DamagedCatalogue(EnvironmentFault):
+    """It can be rebuilt from the storage."""
+
+
 class ToolMissing(EnvironmentFault):
     """A converter's program is not installed. The message says what to install."""
 

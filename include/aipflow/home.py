@@ -16,6 +16,8 @@ class Home:
         self.path = Path(path or os.environ.get("AIPFLOW_HOME") or "~/aipflow").expanduser().resolve()
         self.storage = self.path / "storage"
         self.work = self.path / "work"
+        self.inbox = self.path / "inbox"
+        self.previews = self.path / "state" / "previews"
         self.quarantine = self.path / "quarantine"
         self.reports = self.path / "reports"
         self.schemas = self.path / "schemas"
@@ -30,13 +32,14 @@ class Home:
         if self.path.exists() and not self.path.is_dir():
             raise BadSettings(f"The home {self.path} is a file. Name a folder with --home or AIPFLOW_HOME.")
         self._check_format()
-        for folder in (self.work, self.reports, self.schemas, self.suites):
+        for folder in (self.inbox, self.work, self.reports, self.schemas, self.suites):
             folder.mkdir(exist_ok=True)
         if not self.settings_file.exists():
             write_atomically(self.settings_file, TEMPLATE.encode())
         if not self.policy_file.exists():
             write_atomically(self.policy_file, Path(__file__).with_name("default-policy.toml").read_bytes())
         self.settings = read_settings(self.settings_file)
+        self.catalogue_url = os.environ.get("AIPFLOW_CATALOGUE_URL") or self.settings.catalogue.url
 
     def _check_format(self) -> None:
         marker = self.state / "format"

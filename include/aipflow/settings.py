@@ -3,7 +3,7 @@
 import codecs
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -92,6 +92,36 @@ class MigrationSettings(Section, frozen=True):
     batch: Positive = 10
 
 
+class CatalogueSettings(Section, frozen=True):
+    url: str = ""
+
+
+class InboxSettings(Section, frozen=True):
+    automatic: bool = True
+    quiet_seconds: Count = 15
+    batch: Positive = 500
+
+
+class AccessSettings(Section, frozen=True):
+    sources: tuple[Annotated[str, Meta(min_length=1)], ...] = ()
+    users: dict[Annotated[str, Meta(pattern=r"^[\w.@-]+\Z")], Literal["viewer", "operator", "admin"]] = {}
+
+
+class NotifySettings(Section, frozen=True):
+    notifier: Annotated[str, Meta(pattern=r"^\w+(\.\w+)+\Z")]
+    arguments: dict[str, Any] = {}
+    events: tuple[Literal["refusal", "damage", "migration", "overdue"], ...] = (
+        "refusal",
+        "damage",
+        "migration",
+        "overdue",
+    )
+
+
+class ServiceSettings(Section, frozen=True):
+    tasks: Positive = 4
+
+
 class Schedules(Section, frozen=True):
     watch: str = "0 2 * * *"
     audit: str = "0 3 * * *"
@@ -129,6 +159,11 @@ class Settings(Section, frozen=True):
     audit: AuditSettings = AuditSettings()
     watch: WatchSettings = WatchSettings()
     migration: MigrationSettings = MigrationSettings()
+    catalogue: CatalogueSettings = CatalogueSettings()
+    inbox: InboxSettings = InboxSettings()
+    access: AccessSettings = AccessSettings()
+    notify: tuple[NotifySettings, ...] = ()
+    service: ServiceSettings = ServiceSettings()
     schedules: Schedules = Schedules()
     limits: Limits = Limits()
 
@@ -189,6 +224,26 @@ TEMPLATE = """\
 # How many batches the service converts at once, and how many AIPs a batch has.
 # slots = 2
 # batch = 10
+
+[inbox]
+# Whether the service takes what is dropped there, once it has not changed for so long; and how much in one run.
+# automatic = true
+# quiet_seconds = 15
+# batch = 500
+
+[access]
+# The folders, beside the inbox, from which a form or a DAG run may name a delivery.
+# sources = []
+# Logins beside admin, each a "viewer" or an "operator". The service makes their passwords.
+# users = {}
+
+[service]
+# How many tasks `aipflow serve` runs at once.
+# tasks = 4
+
+[catalogue]
+# A PostgreSQL database in place of catalogue.sqlite. AIPFLOW_CATALOGUE_URL overrides it.
+# url = ""
 
 [schedules]
 # In cron's notation and UTC; "" for never.

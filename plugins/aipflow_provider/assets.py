@@ -2,7 +2,7 @@
 
 from airflow.sdk import Asset, AssetWatcher
 
-from aipflow_provider.triggers import ChangeTrigger
+from aipflow_provider.triggers import ChangeTrigger, InboxTrigger
 
 # Has an event for each run that stored something. Its extra is {"aips": [{"id": ..., "version": ...}]}.
 HOLDINGS = Asset(name="aipflow_holdings", uri="aipflow://holdings")
@@ -15,6 +15,11 @@ def _changes(marker: str) -> Asset:
 
 
 UNWATCHED, UNREPLICATED = _changes("watched"), _changes("replicated")
+
+INBOX, INBOX_UPDATES = (
+    Asset(name=f"aipflow_{name}", uri=f"aipflow://{name}", watchers=[AssetWatcher(name, InboxTrigger(updates))])
+    for name, updates in (("inbox", False), ("inbox_updates", True))
+)
 
 # Only wakes the migration DAG: what is due is in the catalogue.
 MIGRATIONS_DUE = Asset(name="aipflow_migrations_due", uri="aipflow://migrations-due")

@@ -7,7 +7,7 @@ INGEST_PARAMS = {
         [],
         type=["array", "null"],
         title="Deliveries",
-        description="One full path a line, on the machine that runs the service: a folder, a zip or a tar.",
+        description="One full path a line, under the inbox or a source folder: a folder, a zip or a tar.",
     ),
     "strict": Param(
         False,

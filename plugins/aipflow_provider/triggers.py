@@ -2,11 +2,22 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from typing import Any
+from typing import Any, Protocol
 
 from airflow.triggers.base import BaseEventTrigger, TriggerEvent
 
 POLL_SECONDS = 2
+
+
+class _Watcher(Protocol):
+    def has_news(self) -> bool: ...
+
+
+async def _events(watcher: _Watcher) -> AsyncIterator[TriggerEvent]:
+    while True:
+        if await asyncio.to_thread(watcher.has_news):
+            yield TriggerEvent({})  # type: ignore[no-untyped-call]
+        await asyncio.sleep(POLL_SECONDS)
 
 
 class ChangeTrigger(BaseEventTrigger):
@@ -19,11 +30,23 @@ class ChangeTrigger(BaseEventTrigger):
     def serialize(self) -> tuple[str, dict[str, Any]]:
         return "aipflow_provider.triggers.ChangeTrigger", {"marker": self.marker}
 
-    async def run(self) -> AsyncIterator[TriggerEvent]:
+    def run(self) -> AsyncIterator[TriggerEvent]:
         from aipflow.workflows.watch.stamp import ChangeWatcher
 
-        watcher = ChangeWatcher(self.marker)
-        while True:
-            if await asyncio.to_thread(watcher.has_news):
-                yield TriggerEvent({})  # type: ignore[no-untyped-call]
-            await asyncio.sleep(POLL_SECONDS)
+        return _events(ChangeWatcher(self.marker))
+
+
+class InboxTrigger(BaseEventTrigger):
+    """Fires when a first delivery, or else an update, has finished arriving in the inbox."""
+
+    def __init__(self, updates: bool) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self.updates = updates
+
+    def serialize(self) -> tuple[str, dict[str, Any]]:
+        return "aipflow_provider.triggers.InboxTrigger", {"updates": self.updates}
+
+    def run(self) -> AsyncIterator[TriggerEvent]:
+        from aipflow.workflows.inbox.waiting import InboxWatcher
+
+        return _events(InboxWatcher(updates=self.updates))

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import astuple
-from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, or_, select
+from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, literal_column, or_, select
 
 from aipflow.catalogue.database import insert_rows, writing
-from aipflow.catalogue.tables import copies, witnesses
+from aipflow.catalogue.tables import copies, versions, witnesses
 from aipflow.model.copies import CopyState, Witness
 
 
@@ -23,10 +23,18 @@ class CopyIndex:
         with self._engine.connect() as connection:
             return list(connection.scalars(select(witnesses.c.id).order_by(witnesses.c.id)))
 
-    def record(self, states: Iterable[CopyState], witness: Witness | None = None) -> None:
+    def record(
+        self,
+        states: Iterable[CopyState],
+        witness: Witness | None = None,
+        history: Iterable[tuple[int, str, str, int]] = (),
+    ) -> None:
+        """`history` has each of the witnessed versions: its number, time, message and bytes."""
         with writing(self._engine) as connection:
             if witness:
-                connection.execute(delete(witnesses).where(witnesses.c.id == witness.id))
+                for table in (witnesses, versions):
+                    connection.execute(delete(table).where(table.c.id == witness.id))
+                insert_rows(connection, versions, ((witness.id, *version) for version in history))
                 insert_rows(connection, witnesses, [astuple(witness)])
             for state in states:
                 connection.execute(delete(copies).where(copies.c.id == state.id, copies.c.copy == state.copy))
@@ -34,7 +42,7 @@ class CopyIndex:
 
     def forget(self, identifier: str) -> None:
         with writing(self._engine) as connection:
-            for table in (witnesses, copies):
+            for table in (witnesses, copies, versions):
                 connection.execute(delete(table).where(table.c.id == identifier))
 
     def forget_copy(self, name: str) -> None:
@@ -77,3 +85,38 @@ class CopyIndex:
             return [
                 (name, int(size)) for name, size in connection.execute(query.order_by(oldest, was_audited, copies.c.id))
             ]
+
+    def summary(self, name: str, due: Mapping[str, str], overdue: Mapping[str, str]) -> tuple[int, int, int, int, str]:
+        """Of one copy: its AIPs and bytes; how many are due for an audit, and overdue; and the oldest check."""
+        late, later = (
+            func.sum(case((copies.c.checked <= case(dict(by), value=witnesses.c.level), 1), else_=0))
+            for by in (due, overdue)
+        )
+        query = select(func.count(), func.sum(copies.c.bytes), late, later, func.min(copies.c.checked))
+        query = query.join_from(copies, witnesses, copies.c.id == witnesses.c.id).where(copies.c.copy == name)
+        with self._engine.connect() as connection:
+            count, size, due_now, overdue_now, oldest = connection.execute(query).one()
+        return count, int(size or 0), int(due_now or 0), int(overdue_now or 0), oldest or ""
+
+    def repaired(self) -> list[CopyState]:
+        return self._states(copies.c.status == "repaired")
+
+    def growth(self) -> list[tuple[str, int]]:
+        """The bytes that were stored on each day."""
+        day = func.substr(versions.c.created, literal_column("1"), literal_column("10"))
+        with self._engine.connect() as connection:
+            return [
+                (name, int(size))
+                for name, size in connection.execute(
+                    select(day, func.sum(versions.c.bytes)).group_by(day).order_by(day)
+                )
+            ]
+
+    def migrations(self, limit: int) -> list[tuple[str, int, str, str]]:
+        """The newest versions that a migration made: the AIP, the number, the time and the message."""
+        columns = versions.c.id, versions.c.number, versions.c.created, versions.c.message
+        query = (
+            select(*columns).where(versions.c.message.startswith("Migration of")).order_by(versions.c.created.desc())
+        )
+        with self._engine.connect() as connection:
+            return [(name, number, time, text) for name, number, time, text in connection.execute(query.limit(limit))]

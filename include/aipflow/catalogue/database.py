@@ -1,31 +1,48 @@
 """Opening the catalogue's database, and bringing it up to date."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, insert, inspect, text
+from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, insert, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, DatabaseError, OperationalError
 
 from aipflow.catalogue.tables import REVISION
 from aipflow.disk import locked
-from aipflow.errors import BadSettings
+from aipflow.errors import BadSettings, DamagedCatalogue, EnvironmentFault
 from aipflow.home import Home
 
 
-def open_database(home: Home) -> Engine:
-    # No pool: Airflow forks, and a connection must not cross a fork.
-    url = URL.create("sqlite", database=str(home.catalogue))
-    engine = create_engine(url, poolclass=NullPool, connect_args={"timeout": 600, "isolation_level": None})
-    # Python's driver would begin a transaction only at the first write, and none for a migration.
-    event.listen(engine, "begin", _begin)
-    with engine.connect() as connection:
-        current = _revision(connection)
+def open_database(home: Home, before_creating: Callable[[], None] = lambda: None) -> Engine:
+    try:
+        engine = _engine(home.catalogue_url or URL.create("sqlite", database=str(home.catalogue)))
+        with engine.connect() as connection:
+            current = _revision(connection)
+    except (ArgumentError, ImportError) as fault:
+        raise BadSettings(f"The catalogue's URL cannot be used: {fault}. Is aipflow[cluster] installed?") from fault
+    except OperationalError as fault:
+        raise EnvironmentFault(f"The catalogue cannot be opened: {' '.join(str(fault.orig).split())}") from fault
+    except DatabaseError as fault:
+        raise DamagedCatalogue(f"The catalogue is damaged: {fault.orig}. Run `aipflow reindex`.") from fault
     if current != REVISION:
         if current and current > REVISION:
-            raise BadSettings(f"{home.catalogue} was written by a newer aipflow. Upgrade aipflow.")
+            raise BadSettings("The catalogue was written by a newer aipflow. Upgrade aipflow.")
+        if current is None:
+            before_creating()
         with locked(home.state / "catalogue.lock"), writing(engine) as connection:
             _upgrade(connection)
+    return engine
+
+
+@lru_cache(maxsize=8)  # an engine remembers the statements that it has compiled
+def _engine(url: str | URL) -> Engine:
+    # No pool: Airflow forks, and a connection must not cross a fork.
+    is_sqlite = make_url(url).get_backend_name() == "sqlite"
+    options = {"timeout": 600, "isolation_level": None} if is_sqlite else {}
+    engine = create_engine(url, poolclass=NullPool, connect_args=options)
+    event.listen(engine, "begin", _begin_sqlite if is_sqlite else _begin_postgresql)
     return engine
 
 
@@ -41,7 +58,13 @@ def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[ob
         connection.execute(insert(table), batch)
 
 
-def _begin(connection: Connection) -> None:
+def _begin_postgresql(connection: Connection) -> None:
+    if connection.get_execution_options().get("writing"):
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(1)")
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    """Python's driver would begin a transaction only at the first write, and none for a migration."""
     connection.exec_driver_sql("PRAGMA secure_delete = ON")  # so that a purged AIP's title does not linger in the file
     connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writing") else "BEGIN")
 

@@ -1,40 +1,69 @@
 """Recording AIPs in the catalogue, and finding them again."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from sqlalchemy import ColumnElement, Connection, delete, insert, select, text
+from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, select, text
 from sqlalchemy.exc import DatabaseError
 
 from aipflow.catalogue.copies import CopyIndex
 from aipflow.catalogue.database import insert_rows, open_database, writing
+from aipflow.catalogue.deliveries import DeliveryIndex
 from aipflow.catalogue.formats import FormatIndex, Watched, record_formats
 from aipflow.catalogue.queue import MigrationQueue
-from aipflow.catalogue.tables import administration, aips, files, formats, links, setbacks, submissions
+from aipflow.catalogue.tables import administration, aips, files, formats, links, setbacks, submissions, texts
 from aipflow.home import Home
 from aipflow.model.delivery import Kind
 from aipflow.model.outcome import AipDetails, Holding
+from aipflow.model.overview import Search
 from aipflow.model.submission import Submission
+from aipflow.model.text import writable
 from aipflow.package.identifiers import identifier_of
 
 
 def searchable(text: str) -> str:
     """Without the capitals and accents that a person searching may leave out."""
+    if text.isascii():
+        return text.lower()
     return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
+def _key(identifier: str) -> str:
+    """PostgreSQL indexes no text of any length."""
+    return identifier_of(identifier)[:500]
+
+
+def _conditions(search: Search) -> Iterator[ColumnElement[bool]]:
+    if wanted := searchable(writable(search.words)).split():
+        matching = select(texts.c.aip).where(*(texts.c.words.contains(word, autoescape=True) for word in wanted))
+        yield aips.c.key.in_(matching)
+    if search.format:
+        puid = "" if search.format == "UNKNOWN" else writable(search.format)
+        yield aips.c.key.in_(select(formats.c.aip).where(formats.c.puid == puid))
+    if search.kind:
+        yield aips.c.kind == writable(search.kind)
+    if search.flagged:
+        yield aips.c.flagged.is_(True)
+
+
+_HOLDING = [aips.c[name] for name in Holding.__struct_fields__]
+
+
 class Catalogue:
-    def __init__(self, home: Home) -> None:
-        self._engine = open_database(home)
+    def __init__(self, home: Home, before_creating: Callable[[], None] = lambda: None) -> None:
+        self._engine = open_database(home, before_creating)
+        self.deliveries = DeliveryIndex(self._engine)
         self.formats, self.queue = FormatIndex(self._engine), MigrationQueue(self._engine)
         self.copies = CopyIndex(self._engine)
 
-    def record(self, aip: AipDetails, received: Sequence[Submission], watched: Watched) -> None:
-        """Replace all that is known of an AIP."""
+    def record(self, aip: AipDetails, received: Sequence[Submission], watched: Watched, more: Iterable[str]) -> None:
+        """Replace all that is known of an AIP. `more` is further text to find it by."""
         fields = [(name, item) for name, statements in aip.administration.items() for item in statements]
         words = [aip.id, aip.uri, *(item.value for item in aip.description), *(item.value for _, item in fields)]
         words += [text for submission in received for text in (submission.name, submission.identifier)]
+        words += more
         delivered = [file for file in aip.files if file.source is None]
+        words += dict.fromkeys(name for form in watched.forms if form.is_payload for name in form.place.split("/")[3:])
         row = {
             **{name: getattr(aip, name) for name in ("id", "title", "version", "kind", "flagged")},
             "files": len(delivered),
@@ -42,15 +71,17 @@ class Catalogue:
             "created": aip.versions[0].created,
             "modified": aip.versions[-1].created,
             "identified_by": watched.identified_by,
-            "words": searchable("\n".join(words)),
         }
         with writing(self._engine) as connection:
             key = connection.scalar(select(aips.c.key).where(aips.c.id == aip.id))
             _forget(connection, key)
-            key = connection.execute(insert(aips).returning(aips.c.key), {**row, "key": key}).scalar_one()
-            known_as = ((key, s.number, s.kind, identifier_of(s.identifier), s.fingerprint) for s in received)
+            key = connection.execute(
+                insert(aips).returning(aips.c.key), {**row, **({"key": key} if key else {})}
+            ).scalar_one()
+            insert_rows(connection, texts, [(key, searchable("\n".join(words)))])
+            known_as = ((key, s.number, s.kind, _key(s.identifier), s.fingerprint) for s in received)
             insert_rows(connection, submissions, known_as)
-            insert_rows(connection, links, ((key, link.relation, link.id) for link in aip.links))
+            insert_rows(connection, links, ((key, link.relation, _key(link.id)) for link in aip.links))
             insert_rows(connection, administration, ((key, name, item.field, item.value) for name, item in fields))
             record_formats(connection, key, watched)
 
@@ -66,21 +97,39 @@ class Catalogue:
 
     def search(self, words: Iterable[str] = (), puid: str | None = None) -> list[Holding]:
         """The AIPs that have all these words, oldest first."""
-        wanted = [word for text in words for word in searchable(text).split()]
-        conditions: list[ColumnElement[bool]] = [aips.c.words.contains(word, autoescape=True) for word in wanted]
-        if puid:
-            conditions.append(aips.c.key.in_(select(formats.c.aip).where(formats.c.puid == puid)))
-        columns = (aips.c[name] for name in Holding.__struct_fields__)
+        return self.matching(Search(" ".join(words), puid or ""))
+
+    def matching(self, search: Search) -> list[Holding]:
+        query = select(*_HOLDING).where(*_conditions(search))
         with self._engine.connect() as connection:
-            query = select(*columns).where(*conditions).order_by(aips.c.created, aips.c.id)
-            return [Holding(*row) for row in connection.execute(query)]
+            return [Holding(*row) for row in connection.execute(query.order_by(aips.c.created, aips.c.key))]
+
+    def page(self, search: Search, offset: int, limit: int) -> tuple[list[Holding], int]:
+        """Newest first, with how many there are in all."""
+        query = select(aips.c.key).where(*_conditions(search)).order_by(aips.c.created.desc(), aips.c.key.desc())
+        with self._engine.connect() as connection:
+            keys = list(connection.scalars(query))  # so that the texts are searched once, not again for the count
+            wanted = select(*_HOLDING).where(aips.c.key.in_(keys[offset : offset + limit]))
+            rows = connection.execute(wanted.order_by(aips.c.created.desc(), aips.c.key.desc()))
+            return [Holding(*row) for row in rows], len(keys)
+
+    def title_of(self, identifier: str) -> str:
+        with self._engine.connect() as connection:
+            return connection.scalar(select(aips.c.title).where(aips.c.id == identifier)) or identifier
+
+    def totals(self) -> tuple[int, int, int]:
+        """AIPs, their delivered files, and how many AIPs are flagged."""
+        query = select(func.count(), func.sum(aips.c.files), func.sum(case((aips.c.flagged, 1), else_=0)))
+        with self._engine.connect() as connection:
+            count, delivered, flagged = connection.execute(query).one()
+        return count, int(delivered or 0), int(flagged or 0)
 
     def with_fingerprint(self, fingerprint: str) -> list[str]:
         return self._with_submission(submissions.c.fingerprint == fingerprint)
 
     def with_identifier(self, identifier: str, kinds: Iterable[str] = Kind) -> list[str]:
         """The AIPs that a producer, or another system, knows by this identifier."""
-        named = submissions.c.identifier == identifier_of(identifier)
+        named = submissions.c.identifier == _key(identifier)
         return self._with_submission(named & submissions.c.kind.in_(list(map(str, kinds)))) if identifier else []
 
     def links_from(self, identifier: str) -> list[tuple[str, str]]:
@@ -106,6 +155,6 @@ class Catalogue:
 
 def _forget(connection: Connection, key: int | None) -> None:
     if key is not None:
-        for table in (files, formats, setbacks, administration, submissions, links):
+        for table in (texts, files, formats, setbacks, administration, submissions, links):
             connection.execute(delete(table).where(table.c.aip == key))
         connection.execute(delete(aips).where(aips.c.key == key))

@@ -1,6 +1,6 @@
 """The catalogue's tables. Every change to them needs a migration, and a new `REVISION`."""
 
-from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text
 
 REVISION = "0001"
 
@@ -20,8 +20,11 @@ aips = Table(
     Column("created", Text, nullable=False),
     Column("modified", Text, nullable=False),
     Column("identified_by", Text, nullable=False),  # the oldest signatures that any of its files was last matched to
-    Column("words", Text, nullable=False),  # all that a search looks through, case-folded
+    Index("ix_aips_created", "created", "key"),
 )
+
+# All that a search looks through, case-folded. It is long, so it lies apart from what is summed and listed.
+texts = Table("texts", metadata, Column("aip", Integer, primary_key=True), Column("words", Text, nullable=False))
 
 submissions = Table(
     "submissions",
@@ -119,4 +122,27 @@ copies = Table(
     Column("status", Text, nullable=False, index=True),  # written, intact, damaged or repaired
     Column("detail", Text, nullable=False),
     Index("ix_copies_checked", "copy", "checked"),
+)
+
+versions = Table(
+    "versions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("number", Integer, primary_key=True),
+    Column("created", Text, nullable=False),
+    Column("message", Text, nullable=False),
+    Column("bytes", BigInteger, nullable=False),
+    Index("ix_versions_growth", "created", "bytes"),
+)
+
+# An index of the home's reports.
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("job", Text, primary_key=True),
+    *(Column(name, Text, nullable=False) for name in ("name", "status", "user", "finished", "id", "title", "problem")),
+    Column("version", Integer, nullable=False),
+    Column("seconds", JSON, nullable=False),  # by step
+    Index("ix_deliveries_finished", "finished", "status"),
+    Index("ix_deliveries_status", "status", "finished"),
 )

@@ -6,10 +6,10 @@ from collections import defaultdict
 
 from aipflow.archive import Archive
 from aipflow.cli.deliveries import report
-from aipflow.cli.output import plain, print_findings, print_json, print_table, progress, say, size
+from aipflow.cli.output import plain, print_findings, print_json, print_table, progress, say
 from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.model.outcome import Purge
-from aipflow.model.text import counted
+from aipflow.model.text import counted, size
 
 
 def run_correct(options: Namespace) -> int:

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Sequence
 
 from aipflow.archive import Archive
-from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say, size
+from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say
 from aipflow.errors import EnvironmentFault
 from aipflow.model.copies import Audited, Replicated
 from aipflow.model.finding import has_errors
-from aipflow.model.text import counted
+from aipflow.model.text import counted, size
 
 STYLES = {"intact": "green", "copied": "green", "damaged": "red", "failed": "red", "behind": "red"}
 

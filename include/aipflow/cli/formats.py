@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from aipflow.archive import Archive
-from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say, size, warn
+from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say, warn
 from aipflow.model.outcome import FormatAtRisk, Migrated, WatchReport
-from aipflow.model.text import counted
+from aipflow.model.text import counted, size
 
 RISK_STYLES = {"high": "red", "moderate": "yellow", "low": "green"}
 STATUS_STYLES = {"stored": "green", "failed": "red", "pending": "yellow"}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from aipflow.archive import Archive
-from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say, size
+from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say
 from aipflow.model.outcome import AipDetails
-from aipflow.model.text import counted
+from aipflow.model.text import counted, size
 from aipflow.workflows.difference import rights_text
 
 SHOWN_ROWS = 40

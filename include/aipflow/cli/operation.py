@@ -23,9 +23,11 @@ def run_serve(options: Namespace) -> int:
         if options.json:
             print_json({"url": service.url, "user": USER, "password_file": str(login)})
         else:
-            say("aipflow is ready at ", plain(service.url, "bold"))
+            say("aipflow is ready at ", plain(f"{service.url}/plugin/aipflow", "bold"))
             say(f"Log in as {USER}, with the password in {login}")
-            say("Next: ", command_line(options, "ingest", "--submit", "PATH"))
+            say(
+                f"Next: drop a delivery into {home.inbox}, or run ", command_line(options, "ingest", "--submit", "PATH")
+            )
             say("Ctrl-C stops the service.")
         service.watch()
     return 0

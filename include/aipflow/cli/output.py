@@ -66,14 +66,6 @@ def print_findings(findings: Sequence[Finding], rest: str, limit: int = SHOWN_FI
         say(plain(f"  Not shown: {', '.join(tally)}. {rest}", "dim"))
 
 
-def size(count: float) -> str:
-    for unit in ("B", "kB", "MB", "GB", "TB"):
-        if count < 1000 or unit == "TB":
-            break
-        count /= 1000
-    return f"{count:.0f} B" if unit == "B" else f"{count:,.1f} {unit}"
-
-
 def command_line(options: Namespace, *words: str) -> str:
     """A command that the reader can paste."""
     return shlex.join(["aipflow", *words, *(["--home", str(options.home)] if options.home else [])])

@@ -33,6 +33,7 @@ class Outcome(Struct, frozen=True):
     location: str | None = None  # of the OCFL object
     report: str | None = None
     change: str | None = None  # in a sentence, for a version after the first
+    submission: int | None = None  # that the delivery is, in the AIP
 
 
 class Validation(Struct, frozen=True):

@@ -18,6 +18,7 @@ class ServiceFiles:
     def __init__(self, home: Home) -> None:
         self.home = home
         self.passwords = home.airflow / "passwords.json"
+        self.metrics_token = home.airflow / "metrics-token"
         self.keys = home.airflow / "keys.json"
         self.logs = home.airflow / "logs" / "service"
         self.lock = home.state / "service.lock"
@@ -33,10 +34,21 @@ class ServiceFiles:
             "AIRFLOW__API__SECRET_KEY": secrets.token_urlsafe(32),
             "AIRFLOW__CORE__FERNET_KEY": base64.urlsafe_b64encode(secrets.token_bytes(32)).decode(),
         }
-        for path, content in ((self.passwords, {USER: secrets.token_hex(12)}), (self.keys, keys)):
+        known = json.loads(self.passwords.read_text() or "{}") if self.passwords.exists() else {}
+        passwords = {name: known.get(name) or secrets.token_hex(12) for name in self._roles()}
+        write_atomically(self.passwords, f"{json.dumps(passwords, indent=1)}\n".encode(), mode=0o600)
+        for path, content in ((self.keys, json.dumps(keys)), (self.metrics_token, secrets.token_hex(24))):
             if not path.exists():
-                write_atomically(path, f"{json.dumps(content)}\n".encode(), mode=0o600)
+                write_atomically(path, f"{content}\n".encode(), mode=0o600)
             path.chmod(0o600)
+
+    def _roles(self) -> dict[str, str]:
+        return {**self.home.settings.access.users, USER: "admin"}
+
+    @property
+    def users(self) -> str:
+        """As Airflow's simple auth manager wants them."""
+        return ",".join(f"{name}:{role.replace('operator', 'op')}" for name, role in self._roles().items())
 
     def password(self) -> str:
         return str(json.loads(self.passwords.read_text())[USER])
@@ -57,8 +69,8 @@ class ServiceFiles:
             {"name": "home", "classpath": "airflow.dag_processing.bundles.local.LocalDagBundle", "kwargs": {}},
         ]
         tuning = {
-            "CORE__PARALLELISM": "4",
-            "CORE__MAX_ACTIVE_TASKS_PER_DAG": "4",
+            "CORE__PARALLELISM": str(home.settings.service.tasks),
+            "CORE__MAX_ACTIVE_TASKS_PER_DAG": str(home.settings.service.tasks),
             "DAG_PROCESSOR__PARSING_PROCESSES": "1",
             "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.1",
             "API__INSTANCE_NAME": "aipflow",
@@ -75,7 +87,7 @@ class ServiceFiles:
             "CORE__DAGS_ARE_PAUSED_AT_CREATION": "False",
             "CORE__AUTH_MANAGER": "airflow.api_fastapi.auth.managers.simple.simple_auth_manager.SimpleAuthManager",
             "CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS": "False",
-            "CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
+            "CORE__SIMPLE_AUTH_MANAGER_USERS": self.users,
             "CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.passwords),
             "DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{home.airflow / 'airflow.db'}",
             "DAG_PROCESSOR__DAG_BUNDLE_CONFIG_LIST": json.dumps(bundles),

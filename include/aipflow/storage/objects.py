@@ -1,13 +1,15 @@
 """Reading an OCFL object."""
 
+import hashlib
 import os
 import re
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from aipflow.digests import digest_stream
+from aipflow.digests import BLOCK
 from aipflow.disk import locked_folder, write_atomically
 from aipflow.errors import DamagedAip
 from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, read_inventory
@@ -70,20 +72,31 @@ class StoredObject:
         except DamagedAip:
             return False
 
-    def stored_bytes(self) -> int:
-        total = 0
+    def stored_bytes(self) -> Counter[str]:
+        """By the name of the version that stores them."""
+        sizes = Counter[str]()
         for path in (path for paths in self.inventory.manifest.values() for path in paths):
             with suppress(OSError):
-                total += os.stat(f"{self.root}/{path}").st_size
-        return total
+                sizes[path.partition("/")[0]] += os.stat(f"{self.root}/{path}").st_size
+        return sizes
 
     def size(self, digest: str, logical_path: str) -> int:
         return self.content_path(digest, logical_path).stat().st_size
 
-    def read(self, digest: str, logical_path: str, sink: Callable[[bytes], object] | None = None) -> Path:
-        """Pass a file to `sink`, and raise at its end if it is not what was stored. Gives its place."""
-        path = self.content_path(digest, logical_path)
+    def blocks(self, digest: str, logical_path: str) -> Iterator[bytes]:
+        """The last comes only if the file is what was stored, so nobody gets the whole of a damaged one."""
+        path, taken = self.content_path(digest, logical_path), hashlib.sha256()
         with open(path, "rb", buffering=0) as source:
-            if digest_stream(source, ["sha256"], sink)[1]["sha256"] != digest:
-                raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum. {ADVICE}")
-        return path
+            block = source.read(BLOCK)
+            while following := source.read(BLOCK):
+                taken.update(block)
+                yield block
+                block = following
+        taken.update(block)
+        if taken.hexdigest() != digest:
+            raise DamagedAip(f"{logical_path} has changed in storage: {path} no longer has its checksum. {ADVICE}")
+        yield block
+
+    def verified(self, digest: str, logical_path: str) -> Path:
+        deque(self.blocks(digest, logical_path), 0)
+        return self.content_path(digest, logical_path)

@@ -2,10 +2,13 @@
 
 import hashlib
 import re
+from contextlib import suppress
 from pathlib import Path
 
+from aipflow.disk import write_atomically
 from aipflow.errors import BadSettings, EnvironmentFault, describe
 from aipflow.home import Home
+from aipflow.model.text import writable
 from aipflow.storage.root import DECLARATION, ROOT_FILES
 from aipflow.storage.stores import DiskStore, Store
 
@@ -17,6 +20,21 @@ def replica_names(home: Home) -> dict[str, str]:
 
 def replica_key(name: str) -> str:
     return f"replica-{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+
+
+def note_trouble(home: Home, name: str, trouble: str) -> None:
+    """For the dashboard, which must not wait for a replica that hangs."""
+    path = home.state / f"{replica_key(name)}.trouble"
+    if trouble:
+        write_atomically(path, writable(trouble).encode())
+    else:
+        path.unlink(missing_ok=True)
+
+
+def trouble_with(home: Home, name: str) -> str:
+    with suppress(FileNotFoundError):
+        return (home.state / f"{replica_key(name)}.trouble").read_text()
+    return ""
 
 
 def open_replica(home: Home, name: str, *, may_found: bool = False, afresh: bool = False) -> Store:

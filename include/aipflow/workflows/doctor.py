@@ -26,8 +26,7 @@ from aipflow.work_folders import scratch_folder
 from aipflow.workflows.copies.policy import lagging
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.migration.recipes import Recipes
-
-LOW_ON_SPACE = 2**30
+from aipflow.workflows.overview import LOW_ON_SPACE
 
 
 class Diagnosis(Struct, frozen=True):

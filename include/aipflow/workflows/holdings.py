@@ -103,9 +103,7 @@ class Holdings:
     def _catalogue(self) -> "Catalogue":
         from aipflow.catalogue.index import Catalogue  # SQLAlchemy is slow to import, and `show` needs none of it
 
-        if not self.home.catalogue.exists() or not self.home.catalogue.stat().st_size:
-            self.mark(EVERYTHING)
-        return Catalogue(self.home)
+        return Catalogue(self.home, before_creating=lambda: self.mark(EVERYTHING))
 
     @contextmanager
     def exclusively(self) -> Iterator["Catalogue"]:
@@ -163,14 +161,20 @@ class Holdings:
             # Before all else, so that an AIP whose records are damaged is still audited.
             states = states or {state.copy: state for state in read_checks(aip.object.root) if state.id == aip.id}
             own = states.get(PRIMARY) or CopyState(aip.id, PRIMARY, 0, 0, aip.at(1).created, "written")
-            states[PRIMARY] = replace(own, version=aip.version, bytes=aip.object.stored_bytes())
-            copies.record(states.values(), Witness(aip.id, aip.version, inventory.fingerprint(), _level(aip)))
+            sizes = aip.object.stored_bytes()
+            states[PRIMARY] = replace(own, version=aip.version, bytes=sizes.total())
+            copies.record(
+                states.values(),
+                Witness(aip.id, aip.version, inventory.fingerprint(), _level(aip)),
+                [(int(name[1:]), v.created, v.message, sizes[name]) for name, v in inventory.versions.items()],
+            )
         # A delivery that has lost a file to a purge must not be called "unchanged" if it comes again.
         broken = set(map(layout.submission_of, aip.record.purged))
         received = [replace(one, fingerprint="") if n in broken else one for n, one in aip.submissions.items()]
         journal, forms = read_journal(aip), [form for forms in aip.forms() for form in forms]
+        described = (item.value for place, facts in aip.content.facts.items() if place for item in facts.description)
         watched = Watched(forms, standing_setbacks(journal, forms), oldest_identification(aip, journal))
-        self._catalogue.record(aip.details(with_events=False), received, watched)
+        self._catalogue.record(aip.details(with_events=False), received, watched, described)
 
 
 def _vouched(aip: StoredAip, witness: Witness | None) -> StoredAip:

@@ -1,9 +1,13 @@
 """One delivery on its way in: a folder that the steps share, and a report when it has ended."""
 
+import logging
 import os
 import re
 import shutil
+import time
 import uuid
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,10 +21,12 @@ from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.home import Home
 from aipflow.model.finding import Finding, gravest_first
 from aipflow.model.outcome import Outcome, Status
+from aipflow.model.overview import DeliveryEntry
 from aipflow.model.receipt import decode_path, encode_path
-from aipflow.model.text import writable
+from aipflow.model.text import timestamp, writable
 from aipflow.report.files import report_paths, write_report
 from aipflow.workflows.account import account
+from aipflow.workflows.holdings import Holdings
 
 Record = TypeVar("Record")
 
@@ -33,6 +39,8 @@ class Request(Struct, frozen=True):
     target: str = ""  # the AIP to update; without it, the delivery's own identifier must tell
     partial: bool = False
     representation: str = ""
+    confined: bool = False  # it was named in a form or a DAG run, so it must lie under a source folder
+    from_inbox: bool = False  # so it is moved aside when the job has ended
 
     @property
     def path(self) -> Path:
@@ -41,6 +49,25 @@ class Request(Struct, frozen=True):
 
 class _Report(Struct):
     request: Request
+    finished: str
+    seconds: dict[str, float]
+
+
+def _entry(job: str, outcome: Outcome, report: _Report) -> DeliveryEntry:
+    problem = next((f"{found.location}: {found.message}" for found in outcome.findings if found.blocks), "")
+    about = outcome.id or "", outcome.title or "", problem, outcome.version or 0
+    return DeliveryEntry(
+        job, Path(outcome.path).name, outcome.status.value, report.request.user, report.finished, *about, report.seconds
+    )
+
+
+def read_reports(home: Home) -> Iterator[DeliveryEntry]:
+    for path in home.reports.glob("*.json"):
+        with suppress(msgspec.DecodeError, UnicodeError, FileNotFoundError):
+            content = path.read_bytes()
+            yield _entry(
+                path.stem, msgspec.json.decode(content, type=Outcome), msgspec.json.decode(content, type=_Report)
+            )
 
 
 def request_for(path: Path | str, *, strict: bool = False, user: str | None = None) -> Request:
@@ -66,6 +93,7 @@ class Job:
         self.draft = self.folder / "draft"
         self.report_stem = home.reports / identifier
         self.report = report_paths(self.report_stem)[2]
+        self._step: tuple[str, float] | None = None
 
     @classmethod
     def open(cls, home: Home, request: Request, identifier: str | None = None) -> "Job":
@@ -78,16 +106,37 @@ class Job:
 
     def reopen(self) -> None:
         """Give a job that ended without an AIP a fresh start."""
-        if (outcome := self.outcome) and outcome.status.is_setback:
+        if (
+            (outcome := self.outcome)
+            and outcome.status.is_setback
+            and (not self.request.from_inbox or self.request.path.exists())
+        ):
             self.discard()
             self.folder.mkdir()
-            self.save("request", msgspec.json.decode(self.report.read_bytes(), type=_Report).request)
+            self.save("request", self.request)
+            Holdings(self.home).catalogue().deliveries.forget(job=self.id)
             for path in report_paths(self.report_stem):
                 path.unlink(missing_ok=True)
 
     @property
     def request(self) -> Request:
+        if not self.has("request") and self.report.exists():
+            return msgspec.json.decode(self.report.read_bytes(), type=_Report).request
         return self.load("request", Request)
+
+    def note_start(self, step: str) -> None:
+        self._step = step, time.monotonic()
+
+    def note_end(self) -> None:
+        with open(self.folder / "seconds", "a") as file:
+            print(*self._so_far().popitem(), file=file)
+
+    def _so_far(self) -> dict[str, float]:
+        return {self._step[0]: round(time.monotonic() - self._step[1], 3)} if self._step else {}
+
+    def _seconds(self) -> dict[str, float]:
+        noted = (self.folder / "seconds").read_text() if (self.folder / "seconds").exists() else ""
+        return {step: float(seconds) for step, seconds in re.findall(r"(\w+) (\d+\.\d+)\n", noted)} | self._so_far()
 
     @property
     def outcome(self) -> Outcome | None:
@@ -109,9 +158,14 @@ class Job:
         request = self.request
         page = str(report_paths(self.report_stem)[0])
         outcome = replace(Outcome(writable(str(request.path)), status, gravest_first(findings), report=page), **known)
-        record = {**msgspec.to_builtins(outcome), "request": msgspec.to_builtins(request)}
+        report = _Report(request, timestamp(), self._seconds())
+        record = {**msgspec.to_builtins(outcome), **msgspec.to_builtins(report)}
         flagged = outcome.flagged and status is Status.STORED
         write_report(self.report_stem, f"{status}, flagged" if flagged else status.value, outcome.findings, record)
+        try:
+            Holdings(self.home).catalogue().deliveries.record([_entry(self.id, outcome, report)])
+        except Exception:  # it may be the very fault that ended the job, and `reindex` reads the report again
+            logging.getLogger(__name__).debug("The catalogue did not take job %s", self.id, exc_info=True)
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

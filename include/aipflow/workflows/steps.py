@@ -7,6 +7,7 @@ from aipflow.disk import locked_folder
 from aipflow.errors import EnvironmentFault, WrongCall, describe
 from aipflow.model.finding import Level, Refusal, blocking
 from aipflow.model.outcome import Outcome, Status
+from aipflow.workflows.inbox.taking import put_aside
 from aipflow.workflows.job import Job
 
 Step = Callable[[Job], None]
@@ -24,8 +25,10 @@ def advance(job: Job, step: Step) -> None:
     if not job.report.exists():
         with locked_folder(job.folder):
             if not job.report.exists() and not job.has(step.__name__):
+                job.note_start(step.__name__)
                 try:
                     step(job)
+                    job.note_end()
                 except Refusal as refusal:
                     job.finish(Status.REFUSED, [refusal.finding])
     if job.report.exists():
@@ -52,8 +55,10 @@ def conclude(job: Job) -> Outcome:
     """The outcome of a job on which no more steps will run."""
     if not job.outcome:
         give_up(job, EnvironmentFault("The run ended before this delivery was stored. Its task logs say why."))
-    assert job.outcome
-    return job.outcome
+    outcome = job.outcome
+    assert outcome
+    put_aside(job, outcome)
+    return outcome
 
 
 def summary(outcome: Outcome) -> str:

@@ -23,7 +23,7 @@ class StoredAip(AipReader):
         if not 1 <= self.version <= newest:
             raise UnknownAip(f"{self.id} has no version {version}. Its newest is {newest}.")
         state = stored.inventory.state(self.version)
-        super().__init__(state, lambda path: stored.read(state[path], path))
+        super().__init__(state, lambda path: stored.verified(state[path], path))
 
     @property
     def created(self) -> str:

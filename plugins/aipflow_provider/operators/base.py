@@ -1,6 +1,8 @@
 """What every operator shares."""
 
-from collections.abc import Iterable
+import html
+from collections.abc import Iterable, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import BaseOperator, Context
@@ -35,6 +37,22 @@ class HomeOperator(BaseOperator):
         self.log.info("%s", headline)
         for found in findings:
             self.log.warning("%s  %s", found.location, found.message)
+
+    def _notify(self, context: Context, event: str, subject: str, lines: Sequence[str]) -> None:
+        """The words reach a notifier as values, never as a template: a file may be called "{{ x }}"."""
+        text = "\n".join([*lines[:50], *([f"And {len(lines) - 50:,} more."] if lines[50:] else [])])
+        notice = {
+            "event": event,
+            "subject": f"aipflow: {subject}",
+            "text": text,
+            "html": f"<pre>{html.escape(text)}</pre>",
+        }
+        for wanted in (wanted for wanted in self._home().settings.notify if event in wanted.events):
+            module, _, name = wanted.notifier.rpartition(".")
+            try:
+                getattr(import_module(module), name)(**wanted.arguments)({**context, "aipflow": notice})
+            except Exception:
+                self.log.exception("The notifier %s failed", wanted.notifier)
 
     def _announce(self, context: Context, versions: Iterable[tuple[str | None, int | None]]) -> None:
         for outlet in self.outlets:

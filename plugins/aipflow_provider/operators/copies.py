@@ -28,6 +28,10 @@ class AuditOperator(HomeOperator):
         except WrongCall as fault:
             raise AirflowFailException(str(fault)) from fault
         context["ti"].xcom_push("amiss", amiss)
+        if lines := [f"{name}: {status}" for status, names in amiss.items() for name in names]:
+            self._notify(
+                context, "damage", f"damage found in {len(lines)} AIPs, and left in {len(amiss['damaged'])}", lines
+            )
         if amiss["damaged"]:
             raise AirflowFailException(f"Damage remains in {', '.join(amiss['damaged'][:50])}.")
 

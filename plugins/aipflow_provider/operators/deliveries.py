@@ -40,7 +40,8 @@ class _DeliveryOperator(HomeOperator):
 class ReceiveOperator(_DeliveryOperator):
     """Copy and hash each delivery.
 
-    :param paths: full paths, or an upstream task's output. By default, the run's `paths` parameter.
+    :param paths: full paths, or an upstream task's output. By default, the run's `paths` parameter; or with
+        none, what is ready in the inbox. Each must lie under a source folder.
     :param strict: refuse on any error. By default, the run's `strict` parameter.
     """
 
@@ -53,23 +54,29 @@ class ReceiveOperator(_DeliveryOperator):
         self.paths, self.strict = paths, strict
 
     def execute(self, context: Context) -> list[str]:
+        from msgspec.structs import replace
+
         from aipflow.work_folders import sweep
+        from aipflow.workflows.inbox.taking import take_ready
         from aipflow.workflows.job import Job, request_for
 
         # Read from the context, never rendered: a file may be called "{{ x }}".
         params, attempt, home = context["params"], context["ti"], self._home()
         given: Any = params.get("paths") if self.paths is None else self.paths
         paths = [path for path in ([given] if isinstance(given, str) else given or []) if str(path).strip()]
-        jobs = self._jobs(params.get("jobs") or [])
+        jobs, user = self._jobs(params.get("jobs") or []), person_behind(context)
         if self.paths is None and not paths and not jobs:
-            raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
+            run = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id}"
+            if not (jobs := take_ready(home, run, user, updates=isinstance(self, ReceiveUpdateOperator))):
+                if context["dag_run"].run_type == "manual":
+                    raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
+                raise AirflowSkipException("Another run has taken what was in the inbox.")
         strict = bool(params.get("strict")) if self.strict is None else self.strict
-        user = person_behind(context)
         for path in paths:
             # The same on every try, so that a retry finds its jobs again.
             key = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id} {attempt.map_index} {len(jobs)} {path!a}"
-            request = self._complete(request_for(Path(str(path)).expanduser(), strict=strict, user=user), params)
-            jobs.append(Job.open(home, request, hashlib.sha256(key.encode()).hexdigest()[:32]))
+            request = replace(request_for(Path(str(path)).expanduser(), strict=strict, user=user), confined=True)
+            jobs.append(Job.open(home, self._complete(request, params), hashlib.sha256(key.encode()).hexdigest()[:32]))
         for job in jobs:
             job.reopen()  # for a run that is cleared once a delivery or the machine is mended
         sweep(home)
@@ -165,6 +172,8 @@ class ReportOperator(_JobsOperator):
     def execute(self, context: Context) -> None:
         from aipflow.workflows.steps import conclude, summary
 
+        if self.jobs is None and context["dag_run"].run_type != "manual" and self._was_skipped(context):
+            raise AirflowSkipException("There was nothing to take.")
         outcomes = [conclude(job) for job in self._jobs(self.jobs)]
         fields = ("path", "status", "id", "version", "report")
         context["ti"].xcom_push(
@@ -173,7 +182,13 @@ class ReportOperator(_JobsOperator):
         for outcome in outcomes:
             (self.log.error if outcome.status.is_setback else self.log.info)("%s", summary(outcome))
         if left_out := [f"{Path(done.path).name} ({done.status})" for done in outcomes if done.status.is_setback]:
-            raise AirflowFailException(f"{len(left_out)} of {len(outcomes)} not stored: {', '.join(left_out)}")
+            subject = f"{len(left_out)} of {len(outcomes)} deliveries not stored"
+            self._notify(context, "refusal", subject, [summary(done) for done in outcomes if done.status.is_setback])
+            raise AirflowFailException(f"{subject}: {', '.join(left_out)}")
+
+    def _was_skipped(self, context: Context) -> bool:
+        attempt = context["ti"]
+        return not attempt.get_ti_count(attempt.dag_id, run_ids=[attempt.run_id], states=["failed"])
 
 
 def _plain(value: object) -> object:

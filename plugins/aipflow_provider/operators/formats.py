@@ -37,8 +37,12 @@ class WatchOperator(HomeOperator):
         import msgspec
 
         from aipflow.errors import BadSettings
+        from aipflow.workflows.overview import overdue_notice
         from aipflow.workflows.watch.report import watch_and_queue
 
+        # Here, as an audit that has stopped running cannot say so itself.
+        if lines := overdue_notice(self._holdings()):
+            self._notify(context, "overdue", "audits are overdue", lines)
         try:
             report, queued = watch_and_queue(self._holdings())
         except BadSettings as fault:
@@ -130,7 +134,12 @@ class MigrateOperator(HomeOperator):
         results = migrate_batch(self._holdings(), batch, person_behind(context), retry=retry)
         for done in results:
             self._tell(f"{done.id}: {done.status}, {done.converted} converted, {done.failed} failed", done.findings)
-        context["ti"].xcom_push("failed", [done.id for done in results if done.failed or done.status == "failed"])
+        failed = [done for done in results if done.failed or done.status == "failed"]
+        context["ti"].xcom_push("failed", [done.id for done in failed])
+        if lines := [
+            f"{done.id}: {f.location}: {f.message}" for done in failed for f in done.findings if f.level == "error"
+        ]:
+            self._notify(context, "migration", f"a migration failed in {len(failed)} AIPs", lines)
         if not (stored := [(done.id, done.version) for done in results if done.converted]):
             raise AirflowSkipException("Nothing was converted.")
         self._announce(context, stored)

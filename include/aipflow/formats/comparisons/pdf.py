@@ -91,6 +91,10 @@ def count_pages(path: Path) -> int:
         return len(document)
 
 
+def first_page(path: Path) -> Image.Image:
+    return next(_pdf_pages(path)).picture
+
+
 def _pdf_pages(path: Path) -> Iterator[_Page]:
     with _open(path) as document:
         for page in document:

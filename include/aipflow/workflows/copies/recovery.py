@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from sqlalchemy.exc import DatabaseError
 
-from aipflow.errors import DamagedAip, EnvironmentFault, UnknownAip, WrongCall
+from aipflow.errors import DamagedAip, DamagedCatalogue, EnvironmentFault, UnknownAip, WrongCall
 from aipflow.home import Home
 from aipflow.model.copies import Audited, CopyState, Reindexed, Witness
 from aipflow.model.finding import Finding, error, warning
@@ -20,6 +20,7 @@ from aipflow.work_folders import sweep
 from aipflow.workflows.copies.audit import Auditor, AuditOrder, identifiers_in
 from aipflow.workflows.copies.sight import Sight, true_history
 from aipflow.workflows.holdings import EVERYTHING, Holdings
+from aipflow.workflows.job import read_reports
 
 
 def reindex(home: Home) -> Reindexed:
@@ -28,6 +29,7 @@ def reindex(home: Home) -> Reindexed:
     sweep(home)
     with holdings.exclusively():
         holdings.mark(EVERYTHING)
+    holdings.catalogue().deliveries.record(read_reports(home))
     catalogue, auditor = holdings.catalogue(), Auditor(holdings, AuditOrder(""))
     findings = [warning("AUDIT-UNREACHABLE", name, reason) for name, reason in auditor.unreachable.items()]
     held = set(identifiers_in(holdings.storage.store))
@@ -41,8 +43,8 @@ def reindex(home: Home) -> Reindexed:
 def _with_catalogue(home: Home) -> Holdings:
     try:
         Holdings(home).catalogue().check()
-    except DatabaseError:
-        if not home.catalogue.exists():
+    except (DamagedCatalogue, DatabaseError):
+        if home.catalogue_url:
             raise
         home.catalogue.replace(home.catalogue.with_suffix(f".damaged-{timestamp().replace(':', '')}"))
     return Holdings(home)

@@ -17,7 +17,7 @@ from aipflow.model.text import counted, timestamp
 from aipflow.package.identifiers import identifier_of, uri_of
 from aipflow.storage.objects import ADVICE
 from aipflow.storage.purges import read_register, register
-from aipflow.storage.replicas import open_replica, replica_key, replica_names
+from aipflow.storage.replicas import note_trouble, open_replica, replica_key, replica_names
 from aipflow.storage.root import DECLARATION, DECLARED_OBJECT, OBJECT_DECLARATION
 from aipflow.storage.stores import PRIMARY, Store
 from aipflow.workflows.copies.damage import find_damage, mend
@@ -43,7 +43,9 @@ def replicate(
                 yield from _pass_on_purges(holdings, store)
                 for identifier in () if only_purges else identifiers or lagging(holdings, name):
                     yield from _replicate_one(holdings, store, identifier)
+                note_trouble(home, name, "")
             except (OSError, EnvironmentFault) as fault:
+                note_trouble(home, name, describe(fault))
                 behind = (
                     f"It is {counted(len(lagging(holdings, name)), 'AIP')} behind, and catches up once this is mended."
                 )
@@ -81,7 +83,7 @@ def _overwrite(holdings: Holdings, sight: Sight, identifier: str) -> None:
     if lost := mend(find_damage(sight, history, history.newest, digests), history, [own], digests, None):
         raise DamagedAip(f"The purge cannot be completed on {sight.store.name}, as {lost[0]} is damaged. {ADVICE}")
     send_logs(own.store, sight.store, sight.folder)
-    _record(holdings, identifier, sight.store.name, history.newest, aip.object.stored_bytes())
+    _record(holdings, identifier, sight.store.name, history.newest, aip.object.stored_bytes().total())
 
 
 def _replicate_one(holdings: Holdings, store: Store, identifier: str) -> Iterator[Replicated]:
@@ -157,7 +159,7 @@ def _send(holdings: Holdings, store: Store, identifier: str, state: CopyState | 
         if not is_new:
             _write(store, sight.folder, {OBJECT_DECLARATION: DECLARED_OBJECT, **inventory})
     send_logs(own.store, store, own.folder)
-    _record(holdings, identifier, store.name, history.newest, aip.object.stored_bytes(), state)
+    _record(holdings, identifier, store.name, history.newest, aip.object.stored_bytes().total(), state)
     size = sum(own.files[path] for path in sent)
     return Replicated(identifier, store.name, "copied" if sent else "unchanged", history.newest, len(sent), size)
 

@@ -1,21 +1,34 @@
 """Stored files on their way into a folder or a tar."""
 
 import tarfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import BinaryIO
+from typing import NamedTuple
 
 from aipflow.workflows.stored_aip import StoredAip
 
 TAR_END = 2 * tarfile.BLOCKSIZE
 
 
-def copy_out(aip: StoredAip, path: str, target: Path) -> None:
+class Member(NamedTuple):
+    name: str
+    size: int
+    blocks: Iterable[bytes]
+
+
+def write_new(target: Path, blocks: Iterable[bytes]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with open(target, "xb") as file:
-        aip.object.read(aip.state[path], path, file.write)
+        file.writelines(blocks)
+
+
+def copy_out(aip: StoredAip, path: str, target: Path) -> None:
+    write_new(target, aip.object.blocks(aip.state[path], path))
+
+
+def stored_member(aip: StoredAip, path: str, name: str | None = None) -> Member:
+    return Member(name or path, aip.object.size(aip.state[path], path), aip.object.blocks(aip.state[path], path))
 
 
 def _header(name: str, size: int, created: str) -> bytes:
@@ -28,31 +41,12 @@ def room_in_tar(name: str, size: int, created: str) -> int:
     return len(_header(name, size, created)) + size + -size % tarfile.BLOCKSIZE
 
 
-class Tar:
-    """Written by hand, as tarfile would read each file itself, unverified."""
-
-    def __init__(self, file: BinaryIO, root: str, created: str) -> None:
-        self._file, self._root, self._created = file, root, created
-
-    @contextmanager
-    def _member(self, name: str, size: int) -> Iterator[None]:
-        self._file.write(_header(f"{self._root}/{name}", size, self._created))
-        yield
-        self._file.write(bytes(-size % tarfile.BLOCKSIZE))
-
-    def add_stored(self, aip: StoredAip, path: str, name: str | None = None) -> None:
-        with self._member(name or path, aip.object.size(aip.state[path], path)):
-            aip.object.read(aip.state[path], path, self._file.write)
-
-    def add(self, name: str, content: bytes) -> None:
-        with self._member(name, len(content)):
-            self._file.write(content)
-
-
-@contextmanager
-def new_tar(target: Path, root: str, created: str) -> Iterator[Tar]:
-    """Uncompressed, with one root folder."""
-    with open(target, "xb") as file:
-        yield Tar(file, root, created)
-        file.write(bytes(TAR_END))
-        file.write(bytes(-file.tell() % tarfile.RECORDSIZE))
+def tar_blocks(root: str, created: str, members: Iterable[Member]) -> Iterator[bytes]:
+    """Uncompressed, with one root folder. Made by hand, as tarfile would read each file itself, unverified."""
+    length = TAR_END
+    for member in members:
+        yield (header := _header(f"{root}/{member.name}", member.size, created))
+        yield from member.blocks
+        yield bytes(padding := -member.size % tarfile.BLOCKSIZE)
+        length += len(header) + member.size + padding
+    yield bytes(TAR_END + -length % tarfile.RECORDSIZE)

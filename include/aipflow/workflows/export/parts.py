@@ -19,7 +19,7 @@ from aipflow.package.identifiers import uri_of
 from aipflow.package.mets_write import FileGroup, Metadata, MetsPlan, write_mets
 from aipflow.package.premis_history import premis_lines
 from aipflow.package.revision import RELATIONSHIPS
-from aipflow.workflows.export.copying import new_tar, room_in_tar
+from aipflow.workflows.export.copying import Member, room_in_tar, stored_member, tar_blocks, write_new
 from aipflow.workflows.export.whole import all_files
 from aipflow.workflows.stored_aip import StoredAip
 
@@ -99,8 +99,7 @@ def _write_part(aip: StoredAip, part: Part, files: list[PackageFile], target: Pa
             grouped[_group_of(file.path)].append(file)
     groups = [FileGroup(use, use, members) for use, members in grouped.items()]
     write_mets(package, MetsPlan("", name, aip.title, "AIP", aip.created, "schemas", metadata, groups, links=links))
-    with new_tar(target / f"{name}.tar", name, aip.created) as tar:
-        for path in (layout.METS, layout.CONTAINER_RECORD, PART_PREMIS):
-            tar.add(path, (package.root / path).read_bytes())
-        for file in files:
-            tar.add_stored(aip, layout.METS if file.path == WHOLE_METS else file.path, file.path)
+    own = {path: (package.root / path).read_bytes() for path in (layout.METS, layout.CONTAINER_RECORD, PART_PREMIS)}
+    members = [Member(path, len(content), [content]) for path, content in own.items()]
+    members += (stored_member(aip, layout.METS if file.path == WHOLE_METS else file.path, file.path) for file in files)
+    write_new(target / f"{name}.tar", tar_blocks(name, aip.created, members))

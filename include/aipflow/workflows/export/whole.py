@@ -1,6 +1,7 @@
 """One version as a folder, a tar or a bag; and what it changed, as a delta."""
 
 import tarfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import msgspec
@@ -10,7 +11,7 @@ from aipflow.package import layout
 from aipflow.package.bagging import write_tag_files
 from aipflow.package.containers import Delta
 from aipflow.package.folder import XML, PackageFile
-from aipflow.workflows.export.copying import TAR_END, copy_out, new_tar, room_in_tar
+from aipflow.workflows.export.copying import TAR_END, copy_out, room_in_tar, stored_member, tar_blocks, write_new
 from aipflow.workflows.stored_aip import StoredAip
 
 
@@ -19,10 +20,13 @@ def write_folder(aip: StoredAip, target: Path) -> None:
         copy_out(aip, path, target / path)
 
 
+def as_tar(aip: StoredAip) -> Iterator[bytes]:
+    paths = sorted(aip.state, key=lambda path: (path != layout.METS, path))
+    return tar_blocks(aip.id, aip.created, (stored_member(aip, path) for path in paths))
+
+
 def write_tar(aip: StoredAip, target: Path) -> None:
-    with new_tar(target, aip.id, aip.created) as tar:
-        for path in sorted(aip.state, key=lambda path: (path != layout.METS, path)):
-            tar.add_stored(aip, path)
+    write_new(target, as_tar(aip))
 
 
 def tar_size(aip: StoredAip) -> int:

@@ -12,6 +12,7 @@ from aipflow.model.finding import Finding, Refusal
 from aipflow.model.receipt import Receipt
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.job import Job
+from aipflow.workflows.sources import insist_on_source
 
 
 class Received(Struct, frozen=True):
@@ -20,7 +21,7 @@ class Received(Struct, frozen=True):
 
 
 def receive(job: Job) -> None:
-    source = job.request.path
+    source = insist_on_source(job.home, job.request.path) if job.request.confined else job.request.path
     _refuse_own_home(job.home, source)
     if job.request.target:
         try:

@@ -90,5 +90,6 @@ def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findi
         title=aip.title,
         flagged=aip.is_flagged or has_errors(findings),
         change=change,
+        submission=held_as[-1] if held_as else None,
         location=str(aip.object.root),
     )

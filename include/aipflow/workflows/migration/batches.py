@@ -3,6 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -10,6 +11,7 @@ from msgspec import Struct
 
 from aipflow.disk import write_atomically
 from aipflow.errors import DamagedAip, UnknownAip
+from aipflow.home import Home
 from aipflow.model.finding import error
 from aipflow.model.outcome import Migrated
 from aipflow.model.text import counted
@@ -57,8 +59,14 @@ def batches_of(
     return [Batch(list(aips[start : start + size]), approver, list(approved)) for start in range(0, len(aips), size)]
 
 
-def _request_file(holdings: Holdings, run: str) -> Path:
-    return holdings.home.state / f"approval-{hashlib.sha256(run.encode()).hexdigest()[:16]}.json"
+def _request_file(home: Home, run: str) -> Path:
+    return home.state / f"approval-{hashlib.sha256(run.encode()).hexdigest()[:16]}.json"
+
+
+def asked_of(home: Home, run: str) -> Request | None:
+    with suppress(FileNotFoundError):
+        return msgspec.json.decode(_request_file(home, run).read_bytes(), type=Request)
+    return None
 
 
 def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, retry: bool) -> Request:
@@ -77,15 +85,15 @@ def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, r
     lines = [f"{what}: {counted(count, 'file')}, {sizes[what]:,} bytes" for what, count in files.items()]
     request = Request(list(dict.fromkeys(asked)), sorted(keys), lines)
     if request.aips:
-        write_atomically(_request_file(holdings, run), msgspec.json.encode(request))
+        write_atomically(_request_file(holdings.home, run), msgspec.json.encode(request))
     return request
 
 
 def answer_request(holdings: Holdings, run: str, person: str, *, is_approved: bool) -> list[Batch]:
-    request = msgspec.json.decode(_request_file(holdings, run).read_bytes(), type=Request)
+    request = msgspec.json.decode(_request_file(holdings.home, run).read_bytes(), type=Request)
     if not is_approved:
         _reject(holdings, request, person)
-    _request_file(holdings, run).unlink()
+    _request_file(holdings.home, run).unlink()
     return batches_of(holdings, request.aips, person, request.recipes) if is_approved else []
 
 

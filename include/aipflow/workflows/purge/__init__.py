@@ -44,6 +44,9 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
     clear_work(holdings.home, traces)
     clear_quarantine(holdings.home, identifier, traces)
     clear_reports(holdings.home, identifier, whole=plan.whole)
+    shutil.rmtree(holdings.home.previews / identifier, ignore_errors=True)
+    if plan.whole:
+        holdings.catalogue().deliveries.forget(aip=identifier)
     findings = [found for done in replicate(holdings, only_purges=True) for found in done.findings]
     return replace(plan, status="purged", version=None if plan.whole else aip.version + 1, findings=findings)
 

@@ -1,7 +1,7 @@
 """The holdings."""
 
 from alembic import op
-from sqlalchemy import BigInteger, Boolean, Column, Integer, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Integer, Text
 
 revision = "0001"
 down_revision = None
@@ -16,8 +16,9 @@ def upgrade() -> None:
         *(Column(name, Integer, nullable=False) for name in ("version", "files")),
         Column("bytes", BigInteger, nullable=False),
         Column("flagged", Boolean, nullable=False),
-        Column("words", Text, nullable=False),
     )
+    op.create_index("ix_aips_created", "aips", ["created", "key"])
+    op.create_table("texts", Column("aip", Integer, primary_key=True), Column("words", Text, nullable=False))
     op.create_table(
         "submissions",
         *(Column(name, Integer, primary_key=True) for name in ("aip", "number")),
@@ -82,3 +83,23 @@ def upgrade() -> None:
         Column("status", Text, nullable=False, index=True),
     )
     op.create_index("ix_copies_checked", "copies", ["copy", "checked"])
+    op.create_table(
+        "versions",
+        Column("id", Text, primary_key=True),
+        Column("number", Integer, primary_key=True),
+        *(Column(name, Text, nullable=False) for name in ("created", "message")),
+        Column("bytes", BigInteger, nullable=False),
+    )
+    op.create_index("ix_versions_growth", "versions", ["created", "bytes"])
+    op.create_table(
+        "deliveries",
+        Column("job", Text, primary_key=True),
+        *(
+            Column(name, Text, nullable=False)
+            for name in ("name", "status", "user", "finished", "id", "title", "problem")
+        ),
+        Column("version", Integer, nullable=False),
+        Column("seconds", JSON, nullable=False),
+    )
+    op.create_index("ix_deliveries_finished", "deliveries", ["finished", "status"])
+    op.create_index("ix_deliveries_status", "deliveries", ["status", "finished"])

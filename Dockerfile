@@ -1,0 +1,20 @@
+FROM python:3.11-slim-bookworm
+
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends ffmpeg fonts-dejavu-core ghostscript \
+        libreoffice-calc-nogui libreoffice-impress-nogui libreoffice-writer-nogui \
+    && rm -rf /var/lib/apt/lists/*
+
+COPY pyproject.toml requirements.txt README.md /source/
+COPY dags /source/dags
+COPY include /source/include
+COPY plugins /source/plugins
+# The lock is only a constraint here, so that the tools for tests stay out.
+RUN pip install --no-cache-dir uv \
+    && uv pip install --system --no-cache --compile-bytecode --constraint /source/requirements.txt "/source[cluster]" \
+    && useradd --uid 50000 --create-home aipflow \
+    && install --directory --owner aipflow /archive
+
+USER aipflow
+ENV AIPFLOW_HOME=/archive
+WORKDIR /archive

@@ -1,0 +1,140 @@
+# aipflow on CeleryExecutor. Start with: make cluster-secrets && docker compose up --detach --build
+name: aipflow
+
+x-aipflow: &aipflow
+  image: aipflow
+  pull_policy: never
+  init: true
+  restart: unless-stopped
+  volumes:
+    - ${ARCHIVE:-archive}:/archive
+  depends_on:
+    prepare:
+      condition: service_completed_successfully
+  environment:
+    AIPFLOW_HOME: /archive
+    AIPFLOW_CATALOGUE_URL: postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/catalogue
+    AIRFLOW_HOME: /archive/airflow
+    AIRFLOW__API__BASE_URL: ${BASE_URL:-http://127.0.0.1:8080}
+    AIRFLOW__API__HOST: ${LISTEN:-0.0.0.0} # inside the containers' own network
+    AIRFLOW__API__INSTANCE_NAME: aipflow
+    AIRFLOW__API__PORT: ${API_PORT:-8080}
+    AIRFLOW__API__SECRET_KEY: ${API_SECRET:?run make cluster-secrets}
+    AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?run make cluster-secrets}
+    AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make cluster-secrets}@${REDIS_HOST:-redis}:${REDIS_PORT:-6379}/0
+    AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
+    AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "False"
+    AIRFLOW__CORE__DAGS_FOLDER: /archive/dags
+    AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://${API_HOST:-api-server}:${API_PORT:-8080}/execution/
+    AIRFLOW__CORE__EXECUTOR: CeleryExecutor
+    AIRFLOW__CORE__FERNET_KEY: ${FERNET_KEY:?run make cluster-secrets}
+    AIRFLOW__CORE__LOAD_EXAMPLES: "False"
+    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE: /archive/airflow/passwords.json
+    AIRFLOW__DAG_PROCESSOR__DAG_BUNDLE_CONFIG_LIST: >-
+      [{"name": "aipflow", "classpath": "aipflow_provider.bundle.AipflowDagBundle", "kwargs": {}},
+      {"name": "home", "classpath": "airflow.dag_processing.bundles.local.LocalDagBundle", "kwargs": {}}]
+    AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
+    AIRFLOW__DATABASE__SQL_ALCHEMY_CONN_ASYNC: postgresql+psycopg_async://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
+    AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "0.2"
+    # How soon the task of a worker that died goes to another.
+    AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${LOST_WORKER_SECONDS:-120}
+
+x-check: &check
+  interval: 60s
+  timeout: 50s
+  retries: 3
+  start_period: 120s
+
+x-worker: &worker
+  <<: *aipflow
+  stop_grace_period: 10m
+  healthcheck:
+    <<: *check
+    test: [CMD-SHELL, "celery --app airflow.providers.celery.executors.celery_executor.app inspect ping --timeout 10 --destination celery@$$HOSTNAME"]
+
+services:
+  postgres:
+    image: postgres:15
+    restart: unless-stopped
+    command: [postgres, -c, "listen_addresses=${LISTEN:-0.0.0.0}", -p, "${POSTGRES_PORT:-5432}"]
+    environment:
+      POSTGRES_DB: airflow
+      POSTGRES_USER: aipflow
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?run make cluster-secrets}
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      <<: *check
+      interval: 5s
+      test: [CMD, pg_isready, -h, 127.0.0.1, -p, "${POSTGRES_PORT:-5432}", -U, aipflow]
+
+  redis:
+    image: redis:7
+    restart: unless-stopped
+    command: [redis-server, --bind, "${LISTEN:-0.0.0.0}", --port, "${REDIS_PORT:-6379}", --requirepass, "${REDIS_PASSWORD:?run make cluster-secrets}", --save, ""]
+    environment:
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?run make cluster-secrets}
+    healthcheck:
+      <<: *check
+      interval: 5s
+      test: [CMD-SHELL, "redis-cli -p ${REDIS_PORT:-6379} ping | grep -q PONG"]
+
+  prepare:
+    <<: *aipflow
+    build: .
+    pull_policy: build
+    restart: "no"
+    command: [python, -m, aipflow.service.cluster, prepare]
+    depends_on:
+      postgres:
+        condition: service_healthy
+      redis:
+        condition: service_healthy
+
+  api-server:
+    <<: *aipflow
+    command: [python, -m, aipflow.service.cluster, airflow, api-server]
+    ports:
+      - 127.0.0.1:${PORT:-8080}:${API_PORT:-8080}
+    healthcheck:
+      <<: *check
+      interval: 10s
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:${API_PORT:-8080}/api/v2/monitor/health', trust_env=False).raise_for_status()"]
+
+  scheduler:
+    <<: *aipflow
+    command: [airflow, scheduler, --skip-serve-logs]
+    healthcheck:
+      <<: *check
+      test: [CMD, airflow, jobs, check, --job-type, SchedulerJob, --local]
+
+  dag-processor:
+    <<: *aipflow
+    command: [airflow, dag-processor]
+    healthcheck:
+      <<: *check
+      test: [CMD, airflow, jobs, check, --job-type, DagProcessorJob, --local]
+
+  triggerer:
+    <<: *aipflow
+    command: [airflow, triggerer, --skip-serve-logs]
+    healthcheck:
+      <<: *check
+      test: [CMD, airflow, jobs, check, --job-type, TriggererJob, --local]
+
+  # Each keeps its process ID out of the shared home, where a second would take it for its own.
+  worker:
+    <<: *worker
+    command: [sh, -c, "exec airflow celery worker --skip-serve-logs --queues default --concurrency ${WORKER_TASKS:-2} --celery-hostname celery@$$HOSTNAME --pid /tmp/$$HOSTNAME-$$$$.pid"]
+    deploy:
+      replicas: ${WORKERS:-2}
+
+  converter:
+    <<: *worker
+    command: [sh, -c, "exec airflow celery worker --skip-serve-logs --queues conversions --concurrency 1 --celery-hostname celery@$$HOSTNAME --pid /tmp/$$HOSTNAME-$$$$.pid"]
+    deploy:
+      replicas: ${CONVERTERS:-1}
+
+volumes:
+  archive:
+  postgres:

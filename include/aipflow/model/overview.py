@@ -1,0 +1,67 @@
+"""What the dashboard and its API show."""
+
+from msgspec import Struct
+
+
+class Search(Struct, frozen=True):
+    words: str = ""
+    format: str = ""
+    kind: str = ""
+    flagged: bool = False
+
+
+class DeliveryEntry(Struct, frozen=True):
+    job: str
+    name: str
+    status: str  # as an ingest gives it; or, until it has ended, the step that it is at
+    user: str
+    finished: str = ""
+    id: str = ""
+    title: str = ""
+    problem: str = ""  # the first finding that blocks it
+    version: int = 0
+    seconds: dict[str, float] = {}
+
+
+class CopySummary(Struct, frozen=True):
+    copy: str
+    aips: int
+    bytes: int
+    behind: int
+    damaged: int
+    due: int  # for an audit
+    overdue: int
+    oldest_check: str
+
+
+class Concern(Struct, frozen=True):
+    """Something that needs a person."""
+
+    kind: str
+    is_grave: bool
+    text: str
+    subject: str = ""  # the job, AIP or run that it is about
+
+
+class Day(Struct, frozen=True):
+    day: str
+    stored: int
+    refused: int  # or failed
+    bytes: int  # in the storage at its end
+
+
+class Health(Struct, frozen=True):
+    ok: bool
+    concerns: list[Concern]
+    aips: int
+    files: int
+    deliveries: dict[str, int]  # by status
+    days: list[Day]
+    step_seconds: dict[str, float]  # the mean, over the last hundred deliveries that were stored
+    in_inbox: int
+    under_way: int
+    failed_runs: int
+    copies: list[CopySummary]
+    migrations_due: int
+    migrations_failed: int
+    free_bytes: int

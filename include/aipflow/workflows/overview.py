@@ -1,0 +1,135 @@
+"""How the archive is doing, from the catalogue and a glance at the home's folders."""
+
+import shutil
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from statistics import fmean
+
+from aipflow.errors import AipflowError, BadSettings
+from aipflow.home import Home
+from aipflow.model.outcome import WatchReport
+from aipflow.model.overview import Concern, CopySummary, Day, DeliveryEntry, Health
+from aipflow.model.text import counted, timestamp, writable
+from aipflow.storage.replicas import replica_names, trouble_with
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.policy import due_times, lagging
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.inbox.waiting import dropped
+from aipflow.workflows.job import Job
+from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.watch.report import watch
+
+STEPS = ("receive", "check", "identify", "package", "store")
+DAYS, RECENT_DAYS = 30, 7
+GRACE_DAYS = 7  # an audit is overdue once it has been due for so long
+LOW_ON_SPACE = 2**30
+
+
+def days_ago(days: int) -> str:
+    return timestamp(time.time_ns() - days * 86_400 * 10**9)
+
+
+def progress_of(job: Job) -> DeliveryEntry:
+    """Of a job that has not ended."""
+    step = next((step for step in STEPS if not job.has(step)), STEPS[-1])
+    return DeliveryEntry(job.id, writable(job.request.path.name), step, job.request.user)
+
+
+def under_way(home: Home) -> Iterator[DeliveryEntry]:
+    for request in sorted(home.work.glob("*/request.json")):
+        with suppress(AipflowError, FileNotFoundError):  # it has just ended
+            if not (job := Job(home, request.parent.name)).report.exists():
+                yield progress_of(job)
+
+
+def copy_summaries(holdings: Holdings) -> list[CopySummary]:
+    index, settings = holdings.catalogue().copies, holdings.home.settings
+    damaged, summaries = Counter(state.copy for state in index.damaged()), []
+    for name in (PRIMARY, *replica_names(holdings.home)):
+        aips, size, due, overdue, oldest = index.summary(name, due_times(settings), due_times(settings, GRACE_DAYS))
+        behind = 0 if name == PRIMARY else len(lagging(holdings, name))
+        summaries.append(CopySummary(name, aips, size, behind, damaged[name], due, overdue, oldest))
+    return summaries
+
+
+def overdue_notice(holdings: Holdings) -> list[str]:
+    """Nothing, if it has been told today already."""
+    told, today = holdings.home.state / "overdue-told", timestamp()[:10]
+    if told.exists() and told.read_text() == today:
+        return []
+    if lines := [one.text for one in _of_copies(holdings, copy_summaries(holdings)) if one.kind == "overdue"]:
+        told.write_text(today)
+    return lines
+
+
+def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
+    catalogue, home = holdings.catalogue(), holdings.home
+    copies, free = copy_summaries(holdings), shutil.disk_usage(home.storage).free
+    concerns = [*_of_copies(holdings, copies), *of_airflow]
+    try:
+        report = watch(holdings, Recipes(home, refresh=False))
+    except BadSettings as fault:
+        report = WatchReport([], [], [])
+        concerns.append(Concern("policy", True, f"No format is watched or migrated until this is mended: {fault}"))
+    concerns += _of_formats(report)
+    for entry in catalogue.deliveries.unresolved(days_ago(RECENT_DAYS), 10):
+        verb = "was refused" if entry.status == "refused" else "failed"
+        concerns.append(
+            Concern("delivery", entry.status == "failed", f"{entry.name} {verb}. {entry.problem}", entry.job)
+        )
+    if free < LOW_ON_SPACE:
+        concerns.append(Concern("space", True, f"The storage's disk has only {free:,} bytes free."))
+    stored = catalogue.deliveries.page("stored", 0, 100)[0]
+    aips, files, _ = catalogue.totals()
+    return Health(
+        ok=not any(concern.is_grave for concern in concerns),
+        concerns=sorted(concerns, key=lambda concern: not concern.is_grave),
+        aips=aips,
+        files=files,
+        deliveries=catalogue.deliveries.totals(),
+        days=list(_days(holdings)),
+        step_seconds={
+            step: round(fmean(entry.seconds.get(step, 0) for entry in stored), 3) for step in STEPS if stored
+        },
+        in_inbox=sum(1 for _ in dropped(home)),
+        under_way=sum(1 for _ in under_way(home)),
+        failed_runs=sum(concern.kind == "run" for concern in of_airflow),
+        copies=copies,
+        migrations_due=sum(line.due for line in report.formats),
+        migrations_failed=sum(line.failed for line in report.formats),
+        free_bytes=free,
+    )
+
+
+def _of_copies(holdings: Holdings, copies: Sequence[CopySummary]) -> Iterator[Concern]:
+    for copy in copies:
+        if copy.damaged:
+            yield Concern("damage", True, f"The copy {copy.copy} has damage in {counted(copy.damaged, 'AIP')}.")
+        if copy.overdue:
+            yield Concern("overdue", True, f"The audit of {counted(copy.overdue, 'AIP')} on {copy.copy} is overdue.")
+        if trouble := copy.copy != PRIMARY and trouble_with(holdings.home, copy.copy):
+            yield Concern("replica", True, trouble)
+
+
+def _of_formats(report: WatchReport) -> Iterator[Concern]:
+    if failed := sum(line.failed for line in report.formats):
+        yield Concern("migration", False, f"The migration of {counted(failed, 'file')} failed or was rejected.")
+    if undecided := sum(line.action == "decide" for line in report.formats):
+        yield Concern(
+            "decision", False, f"The risk feed says to transform {counted(undecided, 'format')} that no rule covers."
+        )
+    for note in dict.fromkeys(line.note for line in report.formats if line.due and "nstall" in line.note):
+        yield Concern("tool", False, f"Migrations are pending. {note}")
+    if report.reviews:
+        yield Concern("review", False, f"The retention review of {counted(len(report.reviews), 'AIP')} is due.")
+
+
+def _days(holdings: Holdings) -> Iterator[Day]:
+    days = [days_ago(number)[:10] for number in reversed(range(DAYS))]
+    counts = Counter({(day, status): count for day, status, count in holdings.catalogue().deliveries.by_day(days[0])})
+    growth = holdings.catalogue().copies.growth()
+    for day in days:
+        size = sum(added for when, added in growth if when <= day)
+        yield Day(day, counts[day, "stored"], counts[day, "refused"] + counts[day, "failed"], size)

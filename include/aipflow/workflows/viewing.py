@@ -1,0 +1,61 @@
+"""What the dashboard hands out of an AIP: downloads, and pictures of a file before and after its migration."""
+
+import os
+import threading
+from collections.abc import Iterator
+from functools import partial
+
+from aipflow.digests import BLOCK
+from aipflow.disk import write_atomically
+from aipflow.errors import UnknownAip
+from aipflow.formats.previews import preview
+from aipflow.home import Home
+from aipflow.model.policy import TARGETS
+from aipflow.work_folders import scratch_folder
+from aipflow.workflows.export import ExportOrder, export
+from aipflow.workflows.export.copying import Member, copy_out, tar_blocks
+from aipflow.workflows.export.whole import as_tar
+from aipflow.workflows.stored_aip import StoredAip
+
+_DRAWING = threading.BoundedSemaphore(2)
+
+
+def download(home: Home, aip: StoredAip, order: ExportOrder) -> Iterator[bytes]:
+    """Any form, as a tar. The AIP itself is streamed; the others are made in work/ first."""
+    if order.form == "tar":
+        yield from as_tar(aip)
+        return
+    with scratch_folder(home, "download") as folder:
+        made = export(home, aip, folder, order)
+
+        def members() -> Iterator[Member]:
+            for path in sorted(path for path in made.rglob("*") if path.is_file()):
+                with open(path, "rb") as file:
+                    yield Member(str(path.relative_to(made)), path.stat().st_size, iter(partial(file.read, BLOCK), b""))
+
+        yield from tar_blocks(made.name, aip.created, members())
+
+
+def picture(home: Home, aip: StoredAip, path: str, *, before: bool) -> bytes | None:
+    """Of a migrated file, or of its source. None where nothing can draw it."""
+    if not (file := next((one for one in aip.conversions if one.path == path), None)):
+        raise UnknownAip(f"{aip.id} has no migrated file {path}.")
+    formats = {one.path: one.format for one in aip.conversions}
+    formats |= {one.path: one.format for submission in aip.submissions.values() for one in submission.files}
+    shown = file.source if before else file.path
+    if shown not in formats or shown not in aip.state:
+        return None
+    cached = home.previews / aip.id / f"{aip.state[shown]}.png"
+    with _DRAWING:
+        if not cached.exists():
+            kind = next(
+                (target.comparison for target in TARGETS.values() if file.format.puid in target.puids), "images"
+            )
+            with scratch_folder(home, "preview") as folder:
+                extension = "".join(filter(str.isalnum, os.path.splitext(shown)[1]))[:12]
+                copy_out(aip, shown, copy := folder / f"file.{extension}")
+                if not (drawn := preview(home, copy, formats[shown], kind)):
+                    return None
+            cached.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(cached, drawn)
+    return cached.read_bytes()

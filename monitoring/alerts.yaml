@@ -1,0 +1,58 @@
+# Prometheus alert rules. They expect the scrape job to be called "aipflow".
+groups:
+  - name: aipflow
+    rules:
+      - alert: AipflowSilent
+        expr: absent(aipflow_healthy)
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "aipflow gives no metrics. Is the service running?"
+      - alert: AipflowUnhealthy
+        expr: aipflow_healthy == 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "Something grave needs a person. The Health page names it."
+      - alert: AipflowDamage
+        expr: aipflow_copy_damaged > 0
+        for: 0m
+        labels: { severity: critical }
+        annotations:
+          summary: "The copy {{ $labels.copy }} has {{ $value }} damaged AIPs."
+      - alert: AipflowAuditOverdue
+        expr: aipflow_copy_overdue > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} AIPs on {{ $labels.copy }} are overdue for an audit."
+      - alert: AipflowReplicaBehind
+        expr: aipflow_copy_behind > 0
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: "The replica {{ $labels.copy }} has been behind for six hours."
+      - alert: AipflowDiskFilling
+        expr: predict_linear(aipflow_free_bytes[1d], 7 * 86400) < 0
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: "At this rate the storage's disk is full within a week."
+      - alert: AipflowDeliveryFailed
+        expr: increase(aipflow_deliveries_total{status="failed"}[1h]) > 0
+        for: 0m
+        labels: { severity: warning }
+        annotations:
+          summary: "A fault at the archive stopped a delivery."
+      - alert: AipflowInboxStuck
+        expr: min_over_time(aipflow_inbox_deliveries[6h]) > 0 and on () sum(increase(aipflow_deliveries_total[6h])) == 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "Deliveries lie in the inbox, and none has ended for six hours."
+      - alert: AipflowMigrationFailed
+        expr: delta(aipflow_migrations_failed[1d]) > 0
+        for: 0m
+        labels: { severity: info }
+        annotations:
+          summary: "More files have failed their migration. The Formats page says why."

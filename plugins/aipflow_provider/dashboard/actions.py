@@ -1,0 +1,115 @@
+"""The three things that the dashboard and its API can change."""
+
+import shutil
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from fastapi import HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
+from msgspec.structs import replace
+from starlette.datastructures import FormData, UploadFile
+
+from aipflow.delivery.names import is_folder_name
+from aipflow.disk import flush, locked, need_space
+from aipflow.errors import WrongCall
+from aipflow.home import Home
+from aipflow.model.finding import Refusal
+from aipflow.model.receipt import decode_path
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.inbox.taking import new_place, open_job
+from aipflow.workflows.inbox.waiting import dropped, quiet_for
+from aipflow.workflows.job import Job, as_update, request_for
+from aipflow.workflows.job import Request as JobRequest
+from aipflow.workflows.sources import insist_on_source
+from aipflow_provider.dashboard import airflow_state
+from aipflow_provider.dashboard.access import Visitor
+
+Result = TypeVar("Result")
+STARTABLE = ("technology_watch", "migration", "fixity_audit", "replication")
+MODES = ("ingest", "update", "partial")
+
+
+async def guarded(request: Request, caller: Visitor, dag: str, work: Callable[[FormData], Result]) -> Result:
+    caller.insist_on_right(request, dag)
+    async with request.form() as form:
+        caller.insist_on_key(form.get("form_key") or request.headers.get("x-form-key"))
+        return await run_in_threadpool(work, form)
+
+
+def _text(form: FormData, name: str) -> str:
+    return value.strip() if isinstance(value := form.get(name), str) else ""
+
+
+def deliver(request: Request, caller: Visitor, holdings: Holdings, form: FormData) -> list[str]:
+    """Gives the jobs that it started."""
+    home, mode, target = holdings.home, _text(form, "mode") or "ingest", _text(form, "aip")
+    if mode not in MODES or (target and mode == "ingest"):
+        raise WrongCall("To change an AIP, choose a full or a partial update. For a new one, leave the AIP's ID empty.")
+    dag = "ingest" if mode == "ingest" else "submission_update"
+    caller.insist_on_right(request, dag)
+    target = target and holdings.aip(target).id
+
+    def asking(path: Path) -> JobRequest:
+        asked = request_for(path, strict=_text(form, "strict") in ("on", "true"), user=caller.name)
+        representation = _text(form, "representation") or None
+        return (
+            asked
+            if mode == "ingest"
+            else as_update(asked, target, partial=mode == "partial", representation=representation)
+        )
+
+    uploads = [file for file in form.getlist("file") if isinstance(file, UploadFile) and file.filename]
+    openers = [partial(_upload, home, file, asking(home.inbox)) for file in uploads]
+    for name in (name for name in form.getlist("inbox") if isinstance(name, str)):
+        openers.append(partial(_from_inbox, home, path := _waiting(home, name), asking(path)))
+    if named := _text(form, "path"):
+        try:
+            openers.append(partial(Job.open, home, replace(asking(insist_on_source(home, Path(named))), confined=True)))
+        except Refusal as refusal:
+            raise HTTPException(403, f"{named}: {refusal}") from refusal
+    if not openers:
+        raise WrongCall("Choose a file to upload, a delivery in the inbox, or a path.")
+    jobs = [opener().id for opener in openers]
+    airflow_state.start_run(request, caller, dag, {"jobs": jobs})
+    return jobs
+
+
+def _upload(home: Home, file: UploadFile, asked: JobRequest) -> Job:
+    name = (file.filename or "").replace("\\", "/").rpartition("/")[2]
+    place = new_place(home, "upload", name if is_folder_name(name) else "upload")
+    need_space(home.inbox, file.size or 0)
+    place.parent.mkdir(parents=True)
+    with open(place, "xb") as copy:
+        shutil.copyfileobj(file.file, copy)
+    flush(place)
+    return open_job(home, place, asked)
+
+
+def _waiting(home: Home, name: str) -> Path:
+    path = home.inbox / decode_path(name)
+    if path not in [one.path for one in dropped(home)]:
+        raise WrongCall(f"{path.name} is no longer in the inbox.")
+    if quiet_for(path, 2) is None:
+        raise WrongCall(f"{path.name} is still arriving.")
+    return path
+
+
+def _from_inbox(home: Home, path: Path, asked: JobRequest) -> Job:
+    with locked(home.state / "inbox.lock"):
+        return open_job(home, new_place(home, "chosen", path.name), asked, path)
+
+
+def start(request: Request, caller: Visitor, dag: str, form: FormData) -> str:
+    if dag not in STARTABLE:
+        raise HTTPException(404, f"There is no such work to start. Choose one of: {', '.join(STARTABLE)}.")
+    aips = [name for name in form.getlist("aip") if isinstance(name, str) and name]
+    conf = {"aips": aips} if aips else {}
+    return airflow_state.start_run(request, caller, dag, {**conf, **({"retry": True} if _text(form, "retry") else {})})
+
+
+def answer(request: Request, caller: Visitor, form: FormData) -> None:
+    if (choice := _text(form, "answer")) not in ("approve", "reject"):
+        raise WrongCall('The answer is "approve" or "reject".')
+    airflow_state.answer(request, caller, _text(form, "run"), approve=choice == "approve")
