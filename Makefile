@@ -8,7 +8,7 @@ LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --extra dev 
 export AIPFLOW_DEMO_SIP := $(value SIP)
 unexport SIP
 
-.PHONY: install demo serve cluster-secrets test test-slow crashes lint lock check-lock check-install
+.PHONY: install demo serve cluster-secrets test test-slow bench crashes lint lock check-lock check-install
 
 install: $(INSTALLED)
 
@@ -35,6 +35,9 @@ test: install
 
 test-slow: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+
+bench: install
+	$(BIN)/python -m benchmark $(CASES)
 
 crashes: install
 	$(BIN)/python tests/crashes.py

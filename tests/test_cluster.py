@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from aipflow import Archive
+from aipflow.disk import locked
 from builders import folder
 from cluster import COMPOSE, interpolated, kill, local_cluster
 from judges import assert_valid_ocfl
@@ -46,11 +47,16 @@ def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_p
             files = {"a.txt": f"Delivery {number}"} if number else {"a.bmp": picture("bmp")}
             folder(tmp_path / "arriving" / f"box-{number}", files).rename(cluster.home / "inbox" / f"box-{number}")
 
-        def storing():
-            return service.get("dags/ingest/dagRuns/~/taskInstances?task_id=store&state=running")["task_instances"]
+        def kill_one_that_is_storing():
+            if archive.list():
+                with locked(cluster.home / "state/holdings.lock"):  # which keeps the task from finishing first
+                    running = service.get("dags/ingest/dagRuns/~/taskInstances?task_id=store&state=running")
+                    for task in running["task_instances"]:
+                        kill(workers.pop(name := holder_of(task, workers)))
+                        return task, name
+            return None
 
-        task = wait_for(lambda: archive.list() and storing(), 400)[0]
-        kill(workers.pop(victim := holder_of(task, workers)))
+        task, victim = wait_for(kill_one_that_is_storing, 400)
         wait_for(lambda: len(list(cluster.home.glob("inbox/_done/*/delivery/*"))) == 50, 400)
 
         path = f"dags/ingest/dagRuns/{task['dag_run_id']}/taskInstances/store"
