@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 
 from aipflow import Archive
 from aipflow.catalogue.database import open_database
-from aipflow.catalogue.tables import metadata
+from aipflow.catalogue.tables import REVISION, metadata
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.model.overview import Search
@@ -49,7 +49,8 @@ def holdings(archive):
 
 def test_the_migrations_make_the_tables_that_the_code_expects(archive):
     with open_database(Home(archive.home)).connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        context = MigrationContext.configure(connection)
+        assert (context.get_current_revision(), compare_metadata(context, metadata)) == (REVISION, [])
 
 
 def test_a_search_finds_descriptions_identifiers_and_file_names(archive, tmp_path):

@@ -1,18 +1,11 @@
 """What an institution can change: suites, schemas, and the Siegfried that is used."""
 
 import sys
-from pathlib import Path
 
 import pytest
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 
 from aipflow import Archive
-from aipflow.catalogue import tables
-from aipflow.catalogue.database import open_database
 from aipflow.errors import BadSettings
-from aipflow.formats import siegfried
-from aipflow.home import Home
 from builders import drf_sip, eark_sip, folder
 from judges import blockers, documented, exported, rules, stored
 
@@ -78,8 +71,8 @@ def with_sf(archive, script):
 
 
 def test_a_file_that_crashes_siegfried_costs_no_other_its_format(archive, tmp_path):
-    engine = Path(siegfried.__file__).with_name("siegfried_engine.py")
-    archive = with_sf(archive, f'case "$*" in *poison*) exit 2;; esac; exec {sys.executable} -P {engine} "$@"')
+    engine = "import json, sys, pygfried; print(json.dumps(pygfried.identify_many(sys.argv[4:])))"
+    archive = with_sf(archive, f'case "$*" in *poison*) exit 2;; esac; exec {sys.executable} -c "{engine}" "$@"')
     aip = stored(archive, folder(tmp_path / "box", {"a.txt": "a", "poison.txt": "b", "z.txt": "c"}))
     assert [file.puid for file in aip.files] == ["x-fmt/111", None, "x-fmt/111"]
 
@@ -88,9 +81,3 @@ def test_a_siegfried_that_does_not_work_is_a_fault_not_an_unknown_format(archive
     outcome = with_sf(archive, "echo 'no signatures' >&2; exit 1").ingest(folder(tmp_path / "box"))
     assert outcome.status == "failed"
     assert "no signatures" in outcome.findings[0].message
-
-
-def test_the_migrations_make_the_tables_that_the_code_uses(archive):
-    with open_database(Home(archive.home)).connect() as connection:
-        context = MigrationContext.configure(connection)
-        assert (context.get_current_revision(), compare_metadata(context, tables.metadata)) == (tables.REVISION, [])

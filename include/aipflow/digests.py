@@ -5,10 +5,12 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 BLOCK = 1 << 20
+SMALL = 1 << 16  # making room for a whole block takes longer than reading a small file
 OURS = ("sha256", "md5")
 # hashlib's name for each algorithm that we can verify, and the name that METS and PREMIS use.
 LABELS = {
@@ -39,7 +41,7 @@ def digest_stream(
     """Read to the end, handing each block to `sink`. Gives the size and the digests."""
     hashes = {name: hashlib.new(name, usedforsecurity=False) for name in algorithms}
     size = 0
-    while block := source.read(BLOCK):
+    while block := source.read(BLOCK if size >= SMALL else SMALL):
         size += len(block)
         for state in hashes.values():
             state.update(block)
@@ -48,14 +50,28 @@ def digest_stream(
     return size, {name: state.hexdigest() for name, state in hashes.items()}
 
 
-def digest_file(
-    path: Path | str, algorithms: Iterable[str] = OURS, *, from_disk: bool = False
-) -> tuple[int, dict[str, str]]:
-    """With `from_disk`, the system is asked to forget its cached copy first."""
+def digest_file(path: Path | str, algorithms: Iterable[str] = OURS) -> tuple[int, dict[str, str]]:
     with open(path, "rb", buffering=0) as source:
-        if from_disk and hasattr(os, "posix_fadvise"):
-            os.posix_fadvise(source.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         return digest_stream(source, algorithms)
+
+
+def fetch_anew(descriptor: int) -> None:
+    """Ask the system to forget its cached copy of a file, and to start reading it from the disk."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+        os.posix_fadvise(descriptor, 0, SMALL, os.POSIX_FADV_WILLNEED)
+
+
+def from_disk(items: Iterable[Item], path: Callable[[Item], str]) -> Iterator[Item]:
+    """Each item, with its file being fetched anew. This runs ahead, so that the disk has many to fetch at once."""
+    ahead: deque[Item] = deque()
+    for item in items:
+        with suppress(OSError), open(path(item), "rb", buffering=0) as file:  # its reader will tell
+            fetch_anew(file.fileno())
+        ahead.append(item)
+        if len(ahead) > 100:
+            yield ahead.popleft()
+    yield from ahead
 
 
 def cores() -> int:

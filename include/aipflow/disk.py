@@ -8,8 +8,10 @@ import shutil
 import sys
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from aipflow.errors import EnvironmentFault
 
@@ -25,6 +27,13 @@ def flush(path: Path | str) -> None:
         os.close(descriptor)
 
 
+def begin_flush(file: BinaryIO) -> None:
+    """Has the disk start on a file now, and waits for nothing."""
+    if sys.platform == "linux":
+        start_writing = 2
+        ctypes.CDLL(None).sync_file_range(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), start_writing)
+
+
 def flush_tree(root: Path) -> None:
     paths: list[str] = []
     for folder, _, names in os.walk(root):
@@ -34,6 +43,16 @@ def flush_tree(root: Path) -> None:
             return
     for path in paths:
         flush(path)
+
+
+@contextmanager
+def flushing(root: Path, files: int) -> Iterator[None]:
+    """Has the disk take a large tree meanwhile, so that `flush_tree` finds little left to wait for."""
+    with ThreadPoolExecutor(1) as pool:
+        flushed = pool.submit(flush_tree, root) if files > FLUSH_ONE_BY_ONE else None
+        yield
+    if flushed:
+        flushed.result()  # the system tells of a failed write only once
 
 
 def _flush_file_system(inside: Path) -> None:

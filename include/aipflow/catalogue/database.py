@@ -1,12 +1,25 @@
 """Opening the catalogue's database, and bringing it up to date."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, Engine, NullPool, Table, create_engine, event, insert, inspect, make_url, text
+from sqlalchemy import (
+    JSON,
+    URL,
+    Connection,
+    Engine,
+    NullPool,
+    Table,
+    create_engine,
+    event,
+    insert,
+    inspect,
+    make_url,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DatabaseError, OperationalError
 
 from aipflow.catalogue.tables import REVISION
@@ -51,11 +64,18 @@ def writing(engine: Engine) -> AbstractContextManager[Connection]:
     return engine.execution_options(writing=True).begin()
 
 
-def insert_rows(connection: Connection, table: Table, rows: Iterable[Sequence[object]]) -> None:
+def insert_rows(connection: Connection, table: Table, rows: Iterable[tuple[object, ...]]) -> None:
     """Each row has a value for every column, in their order."""
     names, remaining = table.columns.keys(), iter(rows)
-    while batch := [dict(zip(names, row, strict=True)) for row in islice(remaining, 10_000)]:
-        connection.execute(insert(table), batch)
+    # SQLite takes plain rows as they are, several times faster than through SQLAlchemy's types.
+    is_plain = connection.dialect.name == "sqlite" and not any(isinstance(c.type, JSON) for c in table.columns)
+    while batch := list(islice(remaining, 10_000)):
+        if is_plain:
+            connection.exec_driver_sql(
+                f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join('?' * len(names))})", batch
+            )
+        else:
+            connection.execute(insert(table), [dict(zip(names, row, strict=True)) for row in batch])
 
 
 def _begin_postgresql(connection: Connection) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from aipflow.archive import Archive
 from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say
 from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.formats.workers import keeping_workers
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome, Status
 from aipflow.workflows.holdings import Holdings
@@ -49,11 +50,12 @@ def _deliver(home: Home, requests: Sequence[Request], options: Namespace) -> int
 def _direct(home: Home, requests: Sequence[Request]) -> Iterator[Outcome]:
     from aipflow.workflows.ingest import ingest
 
-    for number, request in enumerate(requests, 1):
-        with progress(len(STEPS)) as show:
-            label = f"{request.path.name} ({number} of {len(requests)})"
-            outcome = ingest(home, request, partial(_show_step, show, label))
-        yield outcome
+    with keeping_workers():
+        for number, request in enumerate(requests, 1):
+            with progress(len(STEPS)) as show:
+                label = f"{request.path.name} ({number} of {len(requests)})"
+                outcome = ingest(home, request, partial(_show_step, show, label))
+            yield outcome
 
 
 def _show_step(show: Callable[[int, str], None], label: str, step: str) -> None:

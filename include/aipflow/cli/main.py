@@ -1,6 +1,8 @@
 """Running a command, and turning errors into messages and exit statuses."""
 
 import argparse
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -10,6 +12,7 @@ from importlib import import_module
 
 from aipflow.cli.arguments import build_parser
 from aipflow.errors import AipflowError, EnvironmentFault, describe
+from aipflow.interpreter import seldom_collecting
 
 INTERRUPTED = 130
 
@@ -34,8 +37,10 @@ def guarded(work: Callable[[], int], *, debug: bool = False) -> int:
     logging.basicConfig(format="aipflow: %(message)s")
     logging.getLogger("aipflow").setLevel(logging.DEBUG if debug else logging.WARNING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that work folders are cleared away
+    atexit.register(gc.freeze)  # or Python would take every library apart before it ends
     try:
-        return work()
+        with seldom_collecting():
+            return work()
     except KeyboardInterrupt:
         print("aipflow: interrupted.", file=sys.stderr)
         return INTERRUPTED

@@ -3,7 +3,7 @@
 import os
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -13,8 +13,8 @@ from typing import BinaryIO
 
 from aipflow.delivery.containers import DAMAGE, Entry, EntryType, container_of, open_entries
 from aipflow.delivery.names import Namer, contained, storable
-from aipflow.digests import digest_stream, map_files
-from aipflow.disk import need_space
+from aipflow.digests import BLOCK, digest_stream, map_files
+from aipflow.disk import begin_flush, need_space
 from aipflow.errors import EnvironmentFault
 from aipflow.model.finding import Finding, Refusal, blocking, warning
 from aipflow.model.receipt import Receipt, ReceivedFile, ReceivedFolder, encode_path
@@ -26,14 +26,21 @@ HARMLESS_BYTES = 256 * 2**20
 EARLIEST_NS, LATEST_NS = -(2**31) * 10**9, 2**63 - 1
 
 
-def receive(source: Path, target: Path | None, limits: Limits) -> tuple[Receipt, list[Finding]]:
-    """Copy the delivery into `target`. With no target, a folder is only hashed."""
+def receive(
+    source: Path, target: Path | None, limits: Limits, copied: Callable[[str], None] | None = None
+) -> tuple[Receipt, list[Finding]]:
+    """Copy the delivery into `target`, telling `copied` of each file. With no target, a folder is only hashed."""
     before = None
     try:
         container, before = container_of(source), _outline(source)
         receiver = _Receiver(source, container, target, limits)
         with open_entries(source, container) as entries:
-            files = receiver.take(entries)
+            files = []
+            for file in filter(None, receiver.take(entries)):
+                files.append(file)
+                if copied:
+                    copied(file.path)
+        files.sort(key=lambda file: file.path)
         _insist_unchanged(source, before)
     except (*DAMAGE, Refusal, FileNotFoundError) as fault:
         if before is not None:  # what looks like damage may be a file that is still being written
@@ -87,18 +94,16 @@ class _Receiver:
         self._naming = threading.Lock()
         self._entries = self._bytes = 0
 
-    def take(self, entries: Iterable[Entry]) -> list[ReceivedFile]:
+    def take(self, entries: Iterable[Entry]) -> Iterator[ReceivedFile | None]:
         admitted = self._admit(entries)
         if self._container == "tar":
             need_space(self._target, self._packed_bytes or 0)  # the least that it can need
-            copies: Iterable[ReceivedFile | None] = map(self._copy, admitted)
-        else:
-            # Listed first, so that a delivery over a limit is refused before a byte is written.
-            listed = list(admitted)
-            if self._target:
-                need_space(self._target, self._bytes)
-            copies = map_files(self._copy, listed, lambda entry: entry.size)
-        return sorted(filter(None, copies), key=lambda file: file.path)
+            return map(self._copy, admitted)
+        # Listed first, so that a delivery over a limit is refused before a byte is written.
+        listed = list(admitted)
+        if self._target:
+            need_space(self._target, self._bytes)
+        return map_files(self._copy, listed, lambda entry: entry.size)
 
     def _admit(self, entries: Iterable[Entry]) -> Iterator[Entry]:
         for entry in entries:
@@ -152,6 +157,8 @@ class _Receiver:
         try:
             with copy as output, entry.open() as content:
                 size, digests = digest_stream(content, sink=output.write if output else None)
+                if output and size >= BLOCK:
+                    begin_flush(output)
         except DAMAGE as fault:
             raise _damaged(entry.path, fault) from fault
         except PermissionError:

@@ -46,7 +46,9 @@ def convert_files(home: Home, folder: Path, orders: Sequence[Order]) -> list[Con
     """The outputs are left in `folder`. One has passed if its proof has no problems."""
     seconds, first = home.settings.migration.seconds, len(os.listdir(folder))
     tasks = [msgspec.json.encode((f"file-{first + number}", order)) for number, order in enumerate(orders)]
-    answers = work_off("aipflow.formats.conversion_worker", [home.path, folder], tasks, cores(), seconds)
+    answers = work_off(
+        "aipflow.formats.conversion_worker", [home.path, folder], tasks, cores(), seconds, reusable=False
+    )
     mishaps = {
         Mishap.CRASHED: "the converter crashed, perhaps for want of memory (`migration.memory_bytes`)",
         Mishap.TOO_SLOW: f"it took more than {seconds} s (`migration.seconds`)",

@@ -15,8 +15,9 @@ from aipflow.formats.workers import Mishap, work_off
 from aipflow.home import Home
 from aipflow.model.format import Examination, Format, Verdict
 from aipflow.model.provenance import Agent, software
+from aipflow.model.receipt import encode_path
 
-Task = tuple[int, str, Format]  # which validator, and the file's path and format
+Task = tuple[int, str, Format]  # which validator, and the file's encoded path and format
 FILES_FOR_A_SECOND_WORKER = 8
 
 
@@ -37,8 +38,8 @@ def examine_files(
     ]
     agents = {number: _agent(available[number]) for number in {task[0] for task in tasks}}
     workers, seconds = cores() if len(tasks) > FILES_FOR_A_SECOND_WORKER else 1, home.settings.formats.seconds
-    lines = list(map(msgspec.json.encode, tasks))
-    answers = work_off("aipflow.formats.examination_worker", [home.path, folder], lines, workers, seconds)
+    lines = [msgspec.json.encode((number, encode_path(f"{folder}/{path}"), found)) for number, path, found in tasks]
+    answers = work_off("aipflow.formats.examination_worker", [home.path], lines, workers, seconds)
     mishaps = {Mishap.CRASHED: "it crashed", Mishap.TOO_SLOW: f"it took more than {seconds} s (`formats.seconds`)"}
     examinations: dict[str, list[Examination]] = {}
     for (number, path, _), answer in zip(tasks, answers, strict=True):

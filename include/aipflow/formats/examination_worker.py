@@ -11,21 +11,23 @@ from aipflow.formats.examination import Task, validators
 from aipflow.formats.workers import answer_each, limit_memory
 from aipflow.home import Home
 from aipflow.model.format import Examination, Verdict
+from aipflow.model.receipt import decode_path
 from aipflow.model.text import writable
 
 MEMORY = 4 * 2**30
 PROBLEMS = 10
 
 
-def work(home: Home, folder: Path) -> None:
+def work(home: Home) -> None:
     available = validators(home)
 
     def examine(line: bytes) -> bytes:
-        number, path, found = msgspec.json.decode(line, type=Task)
+        number, encoded, found = msgspec.json.decode(line, type=Task)
+        path = Path(decode_path(encoded))
         try:
             # Some formats are mapped into memory whole, which takes address space but no memory.
-            limit_memory(MEMORY + (folder / path).stat().st_size)
-            result = available[number].examine(folder / path, found)
+            limit_memory(MEMORY + path.stat().st_size)
+            result = available[number].examine(path, found)
         except Exception as fault:
             result = Examination(Verdict.UNEXAMINED, problems=[describe(fault).rstrip(".")])
         problems = [writable(problem[:300]) for problem in list(dict.fromkeys(result.problems))[:PROBLEMS]]
@@ -36,4 +38,4 @@ def work(home: Home, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    work(Home(sys.argv[1]), Path(sys.argv[2]))
+    work(Home(sys.argv[1]))

@@ -2,67 +2,94 @@
 
 import json
 import subprocess
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from aipflow.digests import cores
 from aipflow.errors import EnvironmentFault
+from aipflow.formats.workers import Mishap, work_off
 from aipflow.home import Home
 from aipflow.model.format import Format
 from aipflow.model.provenance import Agent, software
 
-# Paths are passed as arguments, which can hold any name, and systems limit their total length.
+# An `sf` gets paths as arguments, which can hold any name, and systems limit their total length.
 BATCH_BYTES = 120_000
 BATCH_SECONDS = 6 * 3600
+# For the built-in one, whose processes share the work far better than its threads do.
+BATCH_FILES = 200
+MOST_WORKERS = 16  # each holds the signatures, in some 200 MB
+
+Answer = dict[str, Format] | EnvironmentFault
 
 
 class Siegfried:
     def __init__(self, home: Home) -> None:
-        built_in = [sys.executable, "-P", str(Path(__file__).with_name("siegfried_engine.py"))]
-        self._command = [home.settings.formats.sf] if home.settings.formats.sf else built_in
+        self._program = home.settings.formats.sf
         self._agent: Agent | None = None
 
     def agent(self) -> Agent:
         if self._agent is None:
-            self._scan(Path(__file__).parent, [Path(__file__).name])
+            self._insist_on_engine()
         assert self._agent
         return self._agent
 
     def identify(self, folder: Path, paths: Sequence[str]) -> Mapping[str, Format]:
-        return {path: found for batch in _batches(paths) for path, found in self._identify(folder, batch).items()}
+        size = min(BATCH_FILES, len(paths) // cores()) or 1
+        batches = list(_batches(paths)) if self._program else [paths[n : n + size] for n in range(0, len(paths), size)]
+        formats: dict[str, Format] = {}
+        while batches:
+            answers, batches = zip(batches, self._scan(folder, batches), strict=True), []
+            for batch, answer in answers:
+                if isinstance(answer, dict):
+                    formats |= answer
+                    continue
+                # If the engine works at all, some file is to blame, and must not cost the others their answer.
+                self._insist_on_engine()
+                if half := len(batch) // 2:
+                    batches += [batch[:half], batch[half:]]
+                else:
+                    formats[batch[0]] = Format(note=str(answer))
+        return formats
 
-    def _identify(self, folder: Path, paths: Sequence[str]) -> dict[str, Format]:
-        try:
-            return self._scan(folder, paths)
-        except EnvironmentFault as fault:
-            # If the engine works at all, some file is to blame, and must not cost the others their answer.
-            self._scan(Path(__file__).parent, [Path(__file__).name])
-            if len(paths) == 1:
-                return {paths[0]: Format(note=str(fault))}
-        half = len(paths) // 2
-        return self._identify(folder, paths[:half]) | self._identify(folder, paths[half:])
+    def _insist_on_engine(self) -> None:
+        [answer] = self._scan(Path(__file__).parent, [[Path(__file__).name]])
+        if isinstance(answer, EnvironmentFault):
+            raise answer
 
-    def _scan(self, folder: Path, paths: Sequence[str]) -> dict[str, Format]:
-        command = [*self._command, "-json", "-multi", str(cores()), *(f"./{path}" for path in paths)]
+    def _scan(self, folder: Path, batches: Sequence[Sequence[str]]) -> list[Answer]:
+        if not folder.is_dir():
+            raise EnvironmentFault(f"{folder} has vanished.")
+        if self._program:
+            return [self._run_program(folder, batch) for batch in batches]
+        tasks = [json.dumps([str(folder.absolute()), [f"./{path}" for path in batch]]).encode() for batch in batches]
+        reports = work_off("aipflow.formats.siegfried_worker", [], tasks, min(cores(), MOST_WORKERS), BATCH_SECONDS)
+        return [
+            self._read(batch, b"", f"it {report.value}") if isinstance(report, Mishap) else self._read(batch, report)
+            for batch, report in zip(batches, reports, strict=True)
+        ]
+
+    def _run_program(self, folder: Path, paths: Sequence[str]) -> Answer:
+        command = [self._program, "-json", "-multi", str(cores()), *(f"./{path}" for path in paths)]
         try:
             run = subprocess.run(
                 command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=BATCH_SECONDS
             )
         except (OSError, subprocess.TimeoutExpired) as fault:
             reason = fault.strerror if isinstance(fault, OSError) else "it took too long"
-            raise EnvironmentFault(f"Siegfried ({self._command[0]}) could not be run: {reason}.") from fault
+            return EnvironmentFault(f"Siegfried ({self._program}) could not be run: {reason}.")
+        said = run.stderr.decode(errors="replace").strip()[:300] or f"exit status {run.returncode}"
+        return self._read(paths, run.stdout, said)
+
+    def _read(self, paths: Sequence[str], output: bytes, said: str = "a file is left out") -> Answer:
         try:
-            report = json.loads(run.stdout, strict=False)
+            report = json.loads(output, strict=False)
             answers = {file["filename"].removeprefix("./"): _format(file) for file in report["files"]}
             signatures = "; ".join(identifier["details"] for identifier in report["identifiers"])
-            version = f"{report['siegfried']} ({signatures})"
-            self._agent = software("Siegfried", version)
+            self._agent = software("Siegfried", f"{report['siegfried']} ({signatures})")
             return {path: answers[path] for path in paths}
-        except (ValueError, KeyError, TypeError) as fault:
-            said = run.stderr.decode(errors="replace").strip()[:300] or f"exit status {run.returncode}"
-            raise EnvironmentFault(f"Siegfried ({self._command[0]}) gave no answer: {said}") from fault
+        except (ValueError, KeyError, TypeError):
+            return EnvironmentFault(f"Siegfried ({self._program or 'built in'}) gave no answer: {said}")
 
 
 def _batches(paths: Sequence[str]) -> Iterator[Sequence[str]]:

@@ -7,32 +7,71 @@ import select
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
+
+# There is a worker for each core, and each further thread would take its share of the memory.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "GOMAXPROCS": "1"}
 
 
 class Mishap(Enum):
     CRASHED = "crashed"
-    TOO_SLOW = "too slow"
+    TOO_SLOW = "took too long"
+
+
+_idle: dict[Hashable, list["_Worker"]] = defaultdict(list)
+_keepers: list[object] = []
+_lock = threading.Lock()
+os.register_at_fork(after_in_child=_idle.clear)
+
+
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Meanwhile, workers that can be used again wait for more, as starting one takes longer than a small delivery."""
+    with _lock:
+        _keepers.append(keeper := object())
+    try:
+        yield
+    finally:
+        with _lock:
+            _keepers.remove(keeper)
+            while _idle and not _keepers:
+                for worker in _idle.popitem()[1]:
+                    worker.stop()
 
 
 def work_off(
-    module: str, arguments: Sequence[Path], tasks: Sequence[bytes], workers: int, seconds: int
+    module: str, arguments: Sequence[Path], tasks: Sequence[bytes], workers: int, seconds: int, *, reusable: bool = True
 ) -> list[bytes | Mishap]:
     """The answer to each task, from processes that run `module`. Tasks and answers are one line each."""
     waiting: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
     for numbered in enumerate(tasks):
         waiting.put(numbered)
-    crew = [_Worker([sys.executable, "-P", "-m", module, *arguments], seconds) for _ in range(workers)]
+    command, size = (sys.executable, "-P", "-m", module, *map(str, arguments)), min(workers, len(tasks))
+    with _lock:
+        idle = _idle.get((command, seconds), [])
+        crew = [idle.pop() if idle else _Worker(command, seconds) for _ in range(size)]
     with ThreadPoolExecutor(workers) as pool:
         try:
             done = {number: answer for part in pool.map(lambda one: one.take(waiting), crew) for number, answer in part}
-        finally:
+        except BaseException:
             for worker in crew:
                 worker.dismiss()
+            pool.shutdown()
+            for worker in crew:
+                worker.stop()
+            raise
+    with _lock:
+        for worker in crew:
+            if reusable and _keepers:
+                _idle[command, seconds].append(worker)
+            else:
+                worker.stop()
     return [done[number] for number in range(len(tasks))]
 
 
@@ -43,6 +82,12 @@ def answer_each(answer: Callable[[bytes], bytes]) -> None:
         for line in sys.stdin.buffer:
             answers.write(answer(line) + b"\n")
             answers.flush()
+
+
+def give_way() -> None:
+    os.nice(5)
+    with suppress(OSError):  # where Linux shares the cores among sessions, it is the session that must
+        Path("/proc/self/autogroup").write_text("5")
 
 
 def limit_memory(size: int) -> None:
@@ -58,13 +103,10 @@ class _Worker:
 
     def take(self, waiting: "queue.SimpleQueue[tuple[int, bytes]]") -> list[tuple[int, bytes | Mishap]]:
         done = []
-        try:
-            with suppress(queue.Empty):
-                while not self._dismissed:
-                    number, task = waiting.get_nowait()
-                    done.append((number, self._ask(task)))
-        finally:
-            self._stop()
+        with suppress(queue.Empty):
+            while not self._dismissed:
+                number, task = waiting.get_nowait()
+                done.append((number, self._ask(task)))
         return done
 
     def dismiss(self) -> None:
@@ -72,14 +114,15 @@ class _Worker:
         self._kill()
 
     def _ask(self, task: bytes) -> bytes | Mishap:
-        if self._process is None:
+        if self._process is None or self._process.poll() is not None:
+            self.stop()
             self._process = subprocess.Popen(
                 self._command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,  # so that a command that it started can be ended with it
-                env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},  # each thread would take its share of the memory
+                env={**os.environ, **ONE_THREAD},
             )
         requests, answers = self._process.stdin, self._process.stdout
         assert requests
@@ -90,7 +133,7 @@ class _Worker:
         answered = bool(select.select([answers], [], [], self._seconds)[0])
         if answered and (answer := answers.readline()).endswith(b"\n"):
             return answer
-        self._stop()
+        self.stop()
         return Mishap.CRASHED if answered else Mishap.TOO_SLOW
 
     def _kill(self) -> None:
@@ -98,7 +141,7 @@ class _Worker:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
 
-    def _stop(self) -> None:
+    def stop(self) -> None:
         self._kill()
         if process := self._process:
             self._process = None

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from aipflow.errors import BadSettings
 from aipflow.home import Home
+from aipflow.interpreter import deferring
 from aipflow.model.finding import Finding, Level, finding
 from aipflow.model.table import Table
 from aipflow.model.vocabularies import VOCABULARIES
@@ -75,9 +76,13 @@ def _countries() -> list[str]:
 @cache
 def _batch_definition() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    import great_expectations as gx  # seconds to import, so only when there is something to check
+    # Seconds to import, so only when there is something to check; and a third less without its statistics and charts.
+    with deferring("scipy.stats", "altair"):
+        import great_expectations as gx
     from great_expectations.data_context.types import base
+    from great_expectations.execution_engine import pandas_execution_engine
 
+    pandas_execution_engine.HASH_THRESHOLD = 0  # it would take a fingerprint of every batch, which nothing reads
     config = base.DataContextConfig(
         store_backend_defaults=base.InMemoryStoreBackendDefaults(),
         progress_bars=base.ProgressBarsConfig(globally=False),
@@ -128,8 +133,7 @@ def _rows_under_test(whole: Any, test: _Test) -> Any | None:
         passes_empty_cells = column and not kind.endswith("_not_be_null")
         if rows.empty or (passes_empty_cells and rows[column].isna().all()):
             return None
-    # Each batch is hashed, so it carries no more columns than are needed.
-    return rows[[column]] if column and "row_condition" not in test.kwargs else rows
+    return rows
 
 
 def _findings(table: Table, test: _Test, result: Any, terms: Sequence[Any]) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, suppress
 from io import BytesIO
 from pathlib import Path
 
-from aipflow.digests import Readable, digest_file, digest_stream
+from aipflow.digests import Readable, digest_stream, fetch_anew
 from aipflow.disk import flush, flush_tree, need_space
 from aipflow.errors import DamagedAip
 
@@ -113,7 +113,9 @@ class DiskStore(Store):
         return open(f"{self.root}/{path}", "rb", buffering=0)
 
     def digest(self, path: str, size: int | None = None) -> str:
-        return digest_file(f"{self.root}/{path}", ["sha256"], from_disk=True)[1]["sha256"]
+        with open(f"{self.root}/{path}", "rb", buffering=0) as file:
+            fetch_anew(file.fileno())
+            return digest_stream(file, ["sha256"])[1]["sha256"]
 
     def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
         target = self.root / path

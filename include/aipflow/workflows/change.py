@@ -9,7 +9,8 @@ from urllib.parse import quote
 
 from msgspec import Struct
 
-from aipflow.digests import LABELS, digest_file, map_files
+from aipflow.digests import LABELS, digest_file, from_disk, map_files
+from aipflow.disk import flushing
 from aipflow.errors import AipflowError, EnvironmentFault
 from aipflow.model.finding import Finding
 from aipflow.model.outcome import Outcome, Status
@@ -79,7 +80,8 @@ class Change:
     ) -> Sealed:
         home, base, package = self._holdings.home, self.base, self.revision.package
         self.revision.finish(home.settings.archive.organisation, schemas or {})
-        findings = check_aip(home, package, submission)
+        with flushing(self._folder, len(package.on_disk)):
+            findings = check_aip(home, package, submission)
         if faults := [found for found in findings if found.blocks]:
             raise UnsoundAip(faults)
         previous = base.object.inventory if base else empty_inventory(uri_of(self.revision.id))
@@ -149,12 +151,15 @@ def commit(
 def read_back(draft: Draft, files: list[PackageFile], claims: Claims) -> Event:
     """Verify the bytes on the storage's disk: by the producer's checksums where there are any, or else by ours."""
 
+    def path(file: PackageFile) -> str:
+        return f"{draft.content}/{file.path}"
+
     def verify(file: PackageFile) -> None:
         expected = claims.get(file.path) or {"sha256": file.sha256}
-        if digest_file(f"{draft.content}/{file.path}", expected, from_disk=True) != (file.size, expected):
+        if digest_file(path(file), expected) != (file.size, expected):
             raise EnvironmentFault(f"Our copy of {file.path} did not read back as it was written. Check the disk.")
 
-    verified = sum(1 for _ in map_files(verify, files, lambda file: file.size))
+    verified = sum(1 for _ in map_files(verify, from_disk(files, path), lambda file: file.size))
     against = "their SHA-256"
     if used := [claims[file.path] for file in files if file.path in claims]:
         algorithms = ", ".join(sorted({LABELS[algorithm] for claim in used for algorithm in claim}))

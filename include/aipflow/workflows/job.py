@@ -18,8 +18,10 @@ from msgspec.structs import replace
 from aipflow.delivery.names import is_folder_name
 from aipflow.disk import write_atomically
 from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.formats.head_start import HeadStart
 from aipflow.home import Home
 from aipflow.model.finding import Finding, gravest_first
+from aipflow.model.format import Format
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.overview import DeliveryEntry
 from aipflow.model.receipt import decode_path, encode_path
@@ -93,6 +95,7 @@ class Job:
         self.draft = self.folder / "draft"
         self.report_stem = home.reports / identifier
         self.report = report_paths(self.report_stem)[2]
+        self.head_start: HeadStart | None = None  # only where all the steps run in one process
         self._step: tuple[str, float] | None = None
 
     @classmethod
@@ -167,10 +170,17 @@ class Job:
         except Exception:  # it may be the very fault that ended the job, and `reindex` reads the report again
             logging.getLogger(__name__).debug("The catalogue did not take job %s", self.id, exc_info=True)
 
+    def identified_early(self) -> dict[str, Format]:
+        """Ends the head start, which must not outlast the files."""
+        head_start, self.head_start = self.head_start, None
+        return head_start.stop() if head_start else {}
+
     def discard(self) -> None:
+        self.identified_early()
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def free_space(self) -> None:
         """Drop the copies, so that a full disk still has room for the report."""
+        self.identified_early()
         for folder in (self.received, self.draft):
             shutil.rmtree(folder, ignore_errors=True)

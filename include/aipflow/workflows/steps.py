@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 
 from aipflow.disk import locked_folder
 from aipflow.errors import EnvironmentFault, WrongCall, describe
+from aipflow.formats.workers import keeping_workers
+from aipflow.interpreter import seldom_collecting
 from aipflow.model.finding import Level, Refusal, blocking
 from aipflow.model.outcome import Outcome, Status
 from aipflow.workflows.inbox.taking import put_aside
@@ -23,7 +25,7 @@ def advance(job: Job, step: Step) -> None:
     A refusal ends the job. Any other exception is a fault that leaves the job ready for another try.
     """
     if not job.report.exists():
-        with locked_folder(job.folder):
+        with locked_folder(job.folder), seldom_collecting():
             if not job.report.exists() and not job.has(step.__name__):
                 job.note_start(step.__name__)
                 try:
@@ -35,6 +37,7 @@ def advance(job: Job, step: Step) -> None:
         job.discard()
 
 
+@keeping_workers()
 def advance_batch(jobs: Iterable[Job], step: Step, *, last_try: bool) -> None:
     """Run a step on every job, whatever befalls the others. Raises at the end if one is worth another try."""
     faults = []

@@ -68,10 +68,12 @@ def scan_for_malware(home: Home, folder: Path, delivery: Delivery) -> tuple[list
     return findings, [_event("virus check", detail, outcome, scan.agent, objects, *notes)]
 
 
-def survey_formats(home: Home, folder: Path, delivery: Delivery) -> Survey:
+def survey_formats(home: Home, folder: Path, delivery: Delivery, early: Mapping[str, Format] | None = None) -> Survey:
     """Every file is identified. Only content and documentation are examined, and warned of."""
     identifier = components.format_identifier(home)
-    formats = dict(identifier.identify(folder, [file.received.path for file in delivery.files]))
+    paths, early = [file.received.path for file in delivery.files], early or {}
+    answers = {**early, **identifier.identify(folder, [path for path in paths if path not in early])}
+    formats = {path: answers[path] for path in paths}
     known = sum(bool(found.puid) for found in formats.values())
     detail = f"Identified {known:,} of {counted(len(formats), 'file')} against PRONOM."
     events = [_event("format identification", detail, "success", identifier.agent(), whole(delivery))]

@@ -5,6 +5,8 @@ import uuid
 from collections.abc import Callable
 
 from aipflow.errors import WrongCall
+from aipflow.formats.head_start import HeadStart
+from aipflow.formats.workers import keeping_workers
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome
 from aipflow.work_folders import owned_folder, sweep
@@ -23,12 +25,14 @@ STEPS = (receive, check, identify, package, store)
 log = logging.getLogger(__name__)
 
 
+@keeping_workers()
 def ingest(home: Home, request: Request, progress: Callable[[str], None] | None = None) -> Outcome:
     """Run every step here and now. `progress` hears each step's name."""
     sweep(home)
     with owned_folder(home, uuid.uuid4().hex) as folder:
         job = Job.open(home, request, folder.name)
         try:
+            job.head_start = HeadStart(home, job.received)
             for step in STEPS:
                 if progress:
                     progress(step.__name__)

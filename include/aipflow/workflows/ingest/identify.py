@@ -6,8 +6,8 @@ from aipflow.workflows.survey import Survey, survey_formats
 
 
 def identify(job: Job) -> None:
-    checked = job.load("check", Checked)
+    checked, known = job.load("check", Checked), job.identified_early()
     if checked.route.arrival:  # its own records have its files' formats
         job.save("identify", Survey({}, {}, [], []))
     else:
-        job.save("identify", survey_formats(job.home, job.received, checked.delivery))
+        job.save("identify", survey_formats(job.home, job.received, checked.delivery, known))

@@ -30,7 +30,8 @@ def receive(job: Job) -> None:
             raise Refusal("UPDATE-UNKNOWN", job.request.target, str(fault)) from fault
     shutil.rmtree(job.received, ignore_errors=True)  # what an earlier try left
     job.received.mkdir()
-    job.save("receive", Received(*copy_and_hash(source, job.received, job.home.settings.limits)))
+    copied = job.head_start.add if job.head_start else None
+    job.save("receive", Received(*copy_and_hash(source, job.received, job.home.settings.limits, copied)))
 
 
 def _refuse_own_home(home: Home, source: Path) -> None:

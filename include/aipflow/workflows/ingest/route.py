@@ -29,8 +29,10 @@ class Route(Struct, frozen=True):
 
 def updating(holdings: Holdings, request: Request) -> Updating:
     def held(identifier: str) -> Mapping[str, SubmittedFile]:
+        if not request.update:
+            return {}
         names = [request.target] if request.target else holdings.catalogue().with_identifier(identifier, [Kind.DRF])
-        if not request.update or len(names) != 1:
+        if len(names) != 1:
             return {}
         return {place: file for place, file in holdings.aip(names[0]).content.files.items() if file.role.is_payload}
 
