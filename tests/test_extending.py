@@ -1,6 +1,9 @@
 """What an institution can change: suites, schemas, and the Siegfried that is used."""
 
+import json
+import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -8,6 +11,8 @@ from aipflow import Archive
 from aipflow.errors import BadSettings
 from builders import drf_sip, eark_sip, folder
 from judges import blockers, documented, exported, rules, stored
+from running import AIPFLOW
+from specimens import add_rule, held, picture
 
 MEANING = "meta: {rule: a, message: b}}"
 NOTE_XSD = """<schema xmlns="http://www.w3.org/2001/XMLSchema" targetNamespace="urn:x-note">
@@ -81,3 +86,20 @@ def test_a_siegfried_that_does_not_work_is_a_fault_not_an_unknown_format(archive
     outcome = with_sf(archive, "echo 'no signatures' >&2; exit 1").ingest(folder(tmp_path / "box"))
     assert outcome.status == "failed"
     assert "no signatures" in outcome.findings[0].message
+
+
+def test_the_manuals_own_converter_is_used_and_its_result_proved(archive, tmp_path, monkeypatch):
+    [(group, entries)] = tomllib.loads(documented("extending.md", "toml"))["project"]["entry-points"].items()
+    installed = {
+        "smallest_png.py": documented("extending.md", "python", 1),
+        "smallest_png-1.dist-info/METADATA": "Name: smallest-png\nVersion: 1\n",
+        "smallest_png-1.dist-info/entry_points.txt": "\n".join([f"[{group}]", *map("=".join, entries.items())]),
+    }
+    aip = held(archive, tmp_path, {"still.gif": picture("gif"), "moving.gif": picture("gif", frames=2)})
+    add_rule(archive, "fmt/3 fmt/4", "png", "smallest-png")
+    monkeypatch.setenv("PYTHONPATH", str(folder(tmp_path / "site", installed)))
+    done = json.loads(subprocess.run([*AIPFLOW, "migrate", "--json"], capture_output=True).stdout)
+
+    assert (done["converted"], done["failed"]) == (1, 1)
+    assert "it is an animation" in done["findings"][0]["message"]
+    assert any("Smallest PNG" in agent for event in archive.show(aip.id).events for agent in event.agents)

@@ -12,7 +12,10 @@ import pytest
 from PIL import Image
 
 from aipflow import Archive
+from aipflow.formats.siegfried import Siegfried
+from aipflow.formats.siegfried_worker import LARGEST_MAPPED
 from aipflow.formats.validators import images
+from aipflow.home import Home
 from aipflow.model.format import Format
 from builders import folder, zip_of
 from judges import (
@@ -205,3 +208,13 @@ def test_a_scanner_that_does_not_work_stores_nothing(archive, tmp_path, settings
     outcome = configured(archive, f"[malware]\n{settings}").ingest(folder(tmp_path / "box"))
     assert (outcome.status, "ClamAV" in outcome.findings[0].message) == ("failed", True)
     assert_nothing_stored(archive)
+
+
+def test_a_file_too_large_to_be_mapped_is_identified_by_both_its_ends(archive, tmp_path):
+    box = folder(tmp_path / "box", {"small.txt": "small"})
+    with open(box / "large", "wb") as file:
+        file.write(b"%PDF-1.4\n")
+        file.seek(LARGEST_MAPPED)
+        file.write(b"\n%%EOF\n")
+    found = Siegfried(Home(archive.home)).identify(box, ["large", "small.txt"])
+    assert {name: one.puid for name, one in found.items()} == {"large": "fmt/18", "small.txt": "x-fmt/111"}

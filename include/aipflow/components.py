@@ -13,12 +13,32 @@ from aipflow.errors import BadSettings
 from aipflow.home import Home
 from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import Statement
-from aipflow.model.finding import Finding
-from aipflow.model.format import Examination, Format
+from aipflow.model.finding import Finding, Level
+from aipflow.model.format import Examination, Format, Verdict
 from aipflow.model.migration import Proof
 from aipflow.model.policy import Rule
-from aipflow.model.provenance import Agent
+from aipflow.model.provenance import Agent, software
 from aipflow.xmlread import Element
+
+# What a component needs to make its answers.
+__all__ = [
+    "Agent",
+    "Check",
+    "Comparison",
+    "Converter",
+    "Examination",
+    "Finding",
+    "Format",
+    "FormatIdentifier",
+    "FormatValidator",
+    "Level",
+    "MetadataFormat",
+    "Minter",
+    "Proof",
+    "Statement",
+    "Verdict",
+    "software",
+]
 
 
 class Minter(Protocol):

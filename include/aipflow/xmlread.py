@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Literal, TypeAlias
 
@@ -20,16 +21,13 @@ class UnreadableXml(Exception):
         return f"{path}:{self.line}" if self.line else path
 
 
-def _events(
-    path: Path, events: Sequence[ParseEvent], tags: Sequence[str] | None, schema: etree.XMLSchema | None = None
-) -> Iterator[tuple[str, Element]]:
+def _events(path: Path, events: Sequence[ParseEvent], tags: Sequence[str] | None) -> Iterator[tuple[str, Element]]:
     with open(path, "rb") as file:
         try:
             yield from etree.iterparse(
                 _Nameless(file),
                 events=events,
                 tag=tags,
-                schema=schema,
                 resolve_entities=False,
                 no_network=True,
                 remove_comments=True,
@@ -86,17 +84,24 @@ def parse(path: Path) -> Element:
     return root
 
 
+class _NoTree:
+    def close(self) -> None:
+        pass
+
+
 def schema_errors(path: Path, schema: etree.XMLSchema) -> list[tuple[int, str]]:
-    """Each breach of the schema, with its line."""
+    """Each breach of the schema, with its line. Other threads can run meanwhile."""
     root_element(path)
-    try:
-        for _, element in _events(path, ["end"], None, schema):
-            _forget(element)
-    except UnreadableXml:
-        # A stream stops at the first breach and does not know its line, so only a faulty file is read whole.
-        schema.validate(parse(path))
-        return [(entry.line, entry.message) for entry in schema.error_log]
-    return []
+    parser = etree.XMLParser(schema=schema, target=_NoTree(), resolve_entities=False, no_network=True)  # type: ignore[call-overload]
+    with suppress(etree.XMLSyntaxError), open(path, "rb") as file:
+        while block := file.read(1 << 22):
+            parser.feed(block)
+        parser.close()
+        if not parser.feed_error_log:
+            return []
+    # A stream does not know a breach's line, so only a faulty file is read whole.
+    schema.validate(parse(path))
+    return [(entry.line, entry.message) for entry in schema.error_log]
 
 
 def local_name(element: Element) -> str:

@@ -1,8 +1,10 @@
 """Format identification by Siegfried, always in a process of its own."""
 
+import itertools
 import json
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ BATCH_BYTES = 120_000
 BATCH_SECONDS = 6 * 3600
 # For the built-in one, whose processes share the work far better than its threads do.
 BATCH_FILES = 200
+LITTLE_BYTES = 16 * 2**20
 MOST_WORKERS = 16  # each holds the signatures, in some 200 MB
 
 Answer = dict[str, Format] | EnvironmentFault
@@ -35,21 +38,24 @@ class Siegfried:
         return self._agent
 
     def identify(self, folder: Path, paths: Sequence[str]) -> Mapping[str, Format]:
-        size = min(BATCH_FILES, len(paths) // cores()) or 1
+        size = min(BATCH_FILES, len(paths) // _workers_for(folder, paths)) or 1
         batches = list(_batches(paths)) if self._program else [paths[n : n + size] for n in range(0, len(paths), size)]
         formats: dict[str, Format] = {}
-        while batches:
-            answers, batches = zip(batches, self._scan(folder, batches), strict=True), []
+        # Whatever fails is tried again with all the memory that it wants.
+        for is_frugal in itertools.chain([True], itertools.repeat(False)):
+            answers, batches = zip(batches, self._scan(folder, batches, is_frugal=is_frugal), strict=True), []
             for batch, answer in answers:
                 if isinstance(answer, dict):
                     formats |= answer
                     continue
                 # If the engine works at all, some file is to blame, and must not cost the others their answer.
                 self._insist_on_engine()
-                if half := len(batch) // 2:
-                    batches += [batch[:half], batch[half:]]
+                if batch[1:] or is_frugal:
+                    batches += filter(None, [batch[: len(batch) // 2], batch[len(batch) // 2 :]])
                 else:
                     formats[batch[0]] = Format(note=str(answer))
+            if not batches:
+                break
         return formats
 
     def _insist_on_engine(self) -> None:
@@ -57,12 +63,15 @@ class Siegfried:
         if isinstance(answer, EnvironmentFault):
             raise answer
 
-    def _scan(self, folder: Path, batches: Sequence[Sequence[str]]) -> list[Answer]:
+    def _scan(self, folder: Path, batches: Sequence[Sequence[str]], *, is_frugal: bool = False) -> list[Answer]:
         if not folder.is_dir():
             raise EnvironmentFault(f"{folder} has vanished.")
         if self._program:
             return [self._run_program(folder, batch) for batch in batches]
-        tasks = [json.dumps([str(folder.absolute()), [f"./{path}" for path in batch]]).encode() for batch in batches]
+        tasks = [
+            json.dumps([str(folder.absolute()), [f"./{path}" for path in batch], is_frugal]).encode()
+            for batch in batches
+        ]
         reports = work_off("aipflow.formats.siegfried_worker", [], tasks, min(cores(), MOST_WORKERS), BATCH_SECONDS)
         return [
             self._read(batch, b"", f"it {report.value}") if isinstance(report, Mishap) else self._read(batch, report)
@@ -90,6 +99,14 @@ class Siegfried:
             return {path: answers[path] for path in paths}
         except (ValueError, KeyError, TypeError):
             return EnvironmentFault(f"Siegfried ({self._program or 'built in'}) gave no answer: {said}")
+
+
+def _workers_for(folder: Path, paths: Sequence[str]) -> int:
+    """One does a little work sooner than a second can start."""
+    with suppress(OSError):
+        if len(paths) < BATCH_FILES and sum((folder / path).stat().st_size for path in paths) < LITTLE_BYTES:
+            return 1
+    return cores()
 
 
 def _batches(paths: Sequence[str]) -> Iterator[Sequence[str]]:

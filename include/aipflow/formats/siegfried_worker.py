@@ -5,16 +5,31 @@ pygfried holds the GIL and may not survive a fork, so no other module imports it
 
 import json
 import os
+import resource
+from typing import Any
 
-from aipflow.formats.workers import answer_each, give_way
+from aipflow.formats.workers import answer_each, limit_memory
 
-if __name__ == "__main__":
-    give_way()  # to the copying and checking beside it, which can use only one core
+LARGEST_MAPPED = 256 * 2**20
+
+
+def identify(line: bytes) -> bytes:
     import pygfried
 
-    def identify(line: bytes) -> bytes:
-        folder, names = json.loads(line)
-        os.chdir(folder)
-        return json.dumps(pygfried.identify_many(names, workers=1)).encode()
+    folder, names, is_frugal = json.loads(line)
+    os.chdir(folder)
+    large = [name for name in names if is_frugal and os.path.getsize(name) > LARGEST_MAPPED]
+    report: Any = pygfried.identify_many([name for name in names if name not in large] or [__file__], workers=1)
+    if large:
+        import psutil
 
+        # Siegfried maps a whole file into memory. Where it cannot, it reads piece by piece, and is no slower.
+        before = resource.getrlimit(resource.RLIMIT_AS)[0]
+        limit_memory(psutil.Process().memory_info().vms + LARGEST_MAPPED * 15 // 16)
+        report["files"] += pygfried.identify_many(large, workers=1)["files"]
+        limit_memory(before)
+    return json.dumps(report).encode()
+
+
+if __name__ == "__main__":
     answer_each(identify)

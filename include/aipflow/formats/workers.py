@@ -15,8 +15,14 @@ from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
 
-# There is a worker for each core, and each further thread would take its share of the memory.
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "GOMAXPROCS": "1"}
+TUNING = {
+    # There is a worker for each core, and each further thread would take its share of the memory.
+    "OPENBLAS_NUM_THREADS": "1",
+    "GOMAXPROCS": "1",
+    # Or glibc would give each picture's memory back, and fault it in again for the next.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 * 2**20),
+}
 
 
 class Mishap(Enum):
@@ -84,12 +90,6 @@ def answer_each(answer: Callable[[bytes], bytes]) -> None:
             answers.flush()
 
 
-def give_way() -> None:
-    os.nice(5)
-    with suppress(OSError):  # where Linux shares the cores among sessions, it is the session that must
-        Path("/proc/self/autogroup").write_text("5")
-
-
 def limit_memory(size: int) -> None:
     with suppress(ValueError, OSError):  # a lower limit is in force, or the system has none
         resource.setrlimit(resource.RLIMIT_AS, (size, resource.getrlimit(resource.RLIMIT_AS)[1]))
@@ -122,7 +122,7 @@ class _Worker:
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,  # so that a command that it started can be ended with it
-                env={**os.environ, **ONE_THREAD},
+                env={**os.environ, **TUNING},
             )
         requests, answers = self._process.stdin, self._process.stdout
         assert requests

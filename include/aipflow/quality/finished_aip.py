@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Collection, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -52,18 +53,19 @@ def check_aip(home: Home, package: PackageFolder, submission: Submission | None 
             our_premis.append(premis := layout.submission_premis(submission.number))
             records.append((premis, read_file_fixity(folder / premis), delivered))
 
-    held = {path: _fixity(file.size, file.sha256) for path, file in files.items()}
-    rows = []
-    for record, entries, expected in records:
-        recorded = {path: _fixity(size, sha256) for path, size, sha256 in entries}
-        rows += [(path, record, recorded.get(path), held.get(path)) for path in recorded.keys() | set(expected)]
-    findings = run_suites(home, [located_table("aip_records", ("path", "record", "recorded", "held"), rows)])
-
     schemas = {path: mets_schema() for path in our_mets}
     if name := (home_schemas := HomeSchemas(home)).name_for(PREMIS):
         schemas |= dict.fromkeys(our_premis, home_schemas.compiled(name))
-    for path, schema in schemas.items():
-        for line, message in schema_errors(folder / path, schema):
+    with ThreadPoolExecutor(1) as pool:
+        breaches = pool.map(lambda path: schema_errors(folder / path, schemas[path]), schemas)
+        held = {path: _fixity(file.size, file.sha256) for path, file in files.items()}
+        rows = []
+        for record, entries, expected in records:
+            recorded = {path: _fixity(size, sha256) for path, size, sha256 in entries}
+            rows += [(path, record, recorded.get(path), held.get(path)) for path in recorded.keys() | set(expected)]
+        findings = run_suites(home, [located_table("aip_records", ("path", "record", "recorded", "held"), rows)])
+    for path, errors in zip(schemas, breaches, strict=True):
+        for line, message in errors:
             findings.append(blocking("AIP-SCHEMA", f"{path}:{line}", f"aipflow wrote XML that is not valid: {message}"))
     return findings
 
