@@ -35,6 +35,8 @@ x-aipflow: &aipflow
       {"name": "home", "classpath": "airflow.dag_processing.bundles.local.LocalDagBundle", "kwargs": {}}]
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN_ASYNC: postgresql+psycopg_async://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
+    AIRFLOW__LOGGING__BASE_LOG_FOLDER: /archive/airflow/logs
+    AIRFLOW__LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY: /archive/airflow/logs/dag_processor
     AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "0.2"
     # How soon the task of a worker that died goes to another.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${LOST_WORKER_SECONDS:-120}

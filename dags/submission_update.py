@@ -17,7 +17,7 @@ from aipflow_provider.operators import (
     ReportOperator,
     StoreOperator,
 )
-from aipflow_provider.schedules import DEFAULT_ARGS
+from aipflow_provider.schedules import DEFAULT_ARGS, PATIENT
 
 with DAG(
     "submission_update",
@@ -33,4 +33,4 @@ with DAG(
     identified = IdentifyFormatsOperator(task_id="identify", jobs=checked.output)
     packaged = BuildAipOperator(task_id="package", jobs=identified.output)
     stored = StoreOperator(task_id="store", jobs=packaged.output, outlets=[HOLDINGS])
-    stored >> ReportOperator(task_id="report", jobs=jobs.output)
+    stored >> ReportOperator(task_id="report", jobs=jobs.output, **PATIENT)

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from aipflow import Archive
+from aipflow.formats.workers import keeping_workers
 
 pytest.register_assert_rewrite("judges", "aip_requirements", "running", "copies", "crashes", "cluster")
 
@@ -24,6 +25,12 @@ def pytest_runtest_makereport():
 @pytest.fixture(autouse=True)
 def away_from_the_users_home(tmp_path, monkeypatch):
     monkeypatch.setenv("AIPFLOW_HOME", str(tmp_path / "home"))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_siegfried_for_all():
+    with keeping_workers("aipflow.formats.siegfried_worker"):
+        yield
 
 
 @pytest.fixture

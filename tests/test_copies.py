@@ -52,7 +52,7 @@ def statuses(results):
     return [done.status for done in results]
 
 
-@pytest.mark.parametrize("place", ["storage", "disk", "s3"])
+@pytest.mark.parametrize("place", ["storage", "disk", pytest.param("s3", marks=pytest.mark.slow)])
 def test_each_kind_of_fault_is_found_and_repaired(archive, aips, tmp_path, s3, place):
     bucket, disk, aip = Bucket(s3), tmp_path / "replica", aips[0]
     archive = with_replicas(archive, bucket.url if place == "s3" else disk, more=s3_settings(bucket.url, s3))

@@ -11,12 +11,15 @@ import tarfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import httpx
 import openpyxl
 import pytest
 from aiosmtpd.controller import Controller
 from playwright.sync_api import expect, sync_playwright
 
 from aipflow import Archive
+from aipflow.home import Home
+from aipflow.workflows.job import Job, request_for
 from builders import DESCRIBED, FILES, bag, drf_sip, folder, packed
 from judges import assert_valid_eark, documented, need, stored
 from running import RunningService, free_port, launched, wait_for
@@ -189,9 +192,9 @@ def test_users_text_stays_text(page, service, hostile):
 
 
 def routes(hostile):
-    from aipflow_provider.dashboard import api, pages
+    from aipflow_provider.dashboard import api, downloads, pages
 
-    for route in (*api.api.routes, *api.monitoring.routes, *pages.pages.routes):
+    for route in (*api.api.routes, *api.monitoring.routes, *downloads.downloads.routes, *pages.pages.routes):
         path = route.path.format(name=hostile.id, job=hostile.job, dag="technology_watch")
         yield from ((method, f"/aipflow{path}") for method in route.methods)
     yield "GET", "/aipflow/api/openapi.json"
@@ -281,3 +284,22 @@ def test_damage_and_a_failed_migration_are_told_and_lead_to_their_cause(page, se
     for name in PAGES:
         page.goto(name)
         photograph(page, name or "health")
+
+
+def test_a_download_that_meets_damage_fails_for_all_to_see(service, archive, tmp_path):
+    aip = held(archive, tmp_path, {"deed.txt": "sound"})
+    next((service.home / "storage").rglob("deed.txt")).write_text("rusty")
+    with pytest.raises(httpx.TransportError):
+        service.client("reader").get(f"/aipflow/api/aips/{aip.id}/download")
+    assert aip.id in [state["id"] for state in service.http.get("/aipflow/api/copies").json()["damaged"]]
+
+
+def test_a_delivery_that_a_mistake_in_the_settings_stops_ends_once_that_is_mended(service, tmp_path):
+    settings, box = service.home / "aipflow.toml", folder(tmp_path / "box", {"a.txt": "held up"})
+    job, sound = Job.open(Home(service.home), request_for(box)), settings.read_text()
+    settings.write_text(sound.replace("quiet_seconds", "quiet_second"))
+    assert "quiet_second" in service.http.get("/aipflow/health").text
+    run = service.start("ingest", jobs=[job.id])
+    wait_for(lambda: service.get(f"dags/ingest/dagRuns/{run}/taskInstances/report")["state"] == "up_for_retry", 300)
+    settings.write_text(sound)
+    assert wait_for(lambda: job.outcome).status == "failed"

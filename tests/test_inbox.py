@@ -83,7 +83,7 @@ def test_an_update_waits_for_first_deliveries(home):
     eark_sip(home.inbox / "second", {"new.txt": "new"}, objid="sip", status="SUPPLEMENT")
     eark_sip(home.inbox / "first", objid="sip")
     assert waiting(home, updates=True) == []
-    assert [done.version for done in (*run(home), *run(home, updates=True))] == [1, 2]
+    assert [done.version for done in (*run(home), *run(home, "next", updates=True))] == [1, 2]
 
 
 def test_the_watcher_tells_of_each_arrival_once(home):

@@ -13,6 +13,7 @@ from specimens import POSTSCRIPT, PROFILE, add_rule, failures, held, migrated, n
 PDFS = "fmt/17 fmt/18 fmt/19 fmt/20 fmt/276"
 
 
+@pytest.mark.slow
 def test_the_legacy_corpus_migrates_and_its_traps_are_never_a_success(archive, tmp_path, corpora):
     need("soffice")
     need("gs")

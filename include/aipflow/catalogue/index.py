@@ -60,7 +60,11 @@ class Catalogue:
         """Replace all that is known of an AIP. `more` is further text to find it by."""
         fields = [(name, item) for name, statements in aip.administration.items() for item in statements]
         words = [aip.id, aip.uri, *(item.value for item in aip.description), *(item.value for _, item in fields)]
-        words += [text for submission in received for text in (submission.name, submission.identifier)]
+        words += [
+            text
+            for submission in received
+            for text in (submission.name, submission.container_name, submission.identifier)
+        ]
         words += more
         delivered = [file for file in aip.files if file.source is None]
         words += dict.fromkeys(name for form in watched.forms if form.is_payload for name in form.place.split("/")[3:])

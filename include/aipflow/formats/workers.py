@@ -9,12 +9,13 @@ import subprocess
 import sys
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from enum import Enum
 from pathlib import Path
 
+ALL = "*"
 TUNING = {
     # There is a worker for each core, and each further thread would take its share of the memory.
     "OPENBLAS_NUM_THREADS": "1",
@@ -30,25 +31,29 @@ class Mishap(Enum):
     TOO_SLOW = "took too long"
 
 
-_idle: dict[Hashable, list["_Worker"]] = defaultdict(list)
-_keepers: list[object] = []
+_idle: dict[tuple[tuple[str, ...], int], list["_Worker"]] = defaultdict(list)
+_keepers: list[str] = []
 _lock = threading.Lock()
 os.register_at_fork(after_in_child=_idle.clear)
 
 
 @contextmanager
-def keeping_workers() -> Iterator[None]:
+def keeping_workers(module: str = ALL) -> Iterator[None]:
     """Meanwhile, workers that can be used again wait for more, as starting one takes longer than a small delivery."""
     with _lock:
-        _keepers.append(keeper := object())
+        _keepers.append(module)
     try:
         yield
     finally:
         with _lock:
-            _keepers.remove(keeper)
-            while _idle and not _keepers:
-                for worker in _idle.popitem()[1]:
+            _keepers.remove(module)
+            for key in [key for key in _idle if not _is_kept(key[0])]:
+                for worker in _idle.pop(key):
                     worker.stop()
+
+
+def _is_kept(command: Sequence[str]) -> bool:
+    return any(module == ALL or module in command for module in _keepers)
 
 
 def work_off(
@@ -74,7 +79,7 @@ def work_off(
             raise
     with _lock:
         for worker in crew:
-            if reusable and _keepers:
+            if reusable and _is_kept(command):
                 _idle[command, seconds].append(worker)
             else:
                 worker.stop()

@@ -75,6 +75,10 @@ class ServiceFiles:
             "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.1",
             "API__INSTANCE_NAME": "aipflow",
             "API__WORKERS": "1",
+            # Airflow would keep the paths of its first start, although the home may have moved.
+            "CORE__PLUGINS_FOLDER": str(home.airflow / "plugins"),
+            "LOGGING__BASE_LOG_FOLDER": str(home.airflow / "logs"),
+            "LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY": str(home.airflow / "logs" / "dag_processor"),
         }
         fixed = {
             "API__HOST": HOST,

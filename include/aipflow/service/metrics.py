@@ -40,7 +40,11 @@ class _Figures(Collector):
             ("free_bytes", "Free space on the storage's disk", health.free_bytes),
             ("inbox_deliveries", "Deliveries that lie in the inbox", health.in_inbox),
             ("deliveries_under_way", "Deliveries on their way in", health.under_way),
-            ("failed_runs", "DAGs whose newest run failed", health.failed_runs),
+            (
+                "failed_runs",
+                "DAGs whose newest run failed, for more than a refusal or a failed file",
+                health.failed_runs,
+            ),
             ("migrations_due", "Files that are due for migration", health.migrations_due),
             ("migrations_failed", "Files whose migration failed or was rejected", health.migrations_failed),
         ):

@@ -38,10 +38,13 @@ def progress_of(job: Job) -> DeliveryEntry:
 
 
 def under_way(home: Home) -> Iterator[DeliveryEntry]:
-    for request in sorted(home.work.glob("*/request.json")):
+    """Oldest first."""
+    found = []
+    for request in home.work.glob("*/request.json"):
         with suppress(AipflowError, FileNotFoundError):  # it has just ended
             if not (job := Job(home, request.parent.name)).report.exists():
-                yield progress_of(job)
+                found.append((request.stat().st_mtime_ns, progress_of(job)))
+    return (entry for _, entry in sorted(found, key=lambda pair: pair[0]))
 
 
 def copy_summaries(holdings: Holdings) -> list[CopySummary]:

@@ -3,21 +3,38 @@
 import os
 import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
+
+from msgspec.structs import replace
 
 from aipflow.digests import BLOCK
 from aipflow.disk import write_atomically
-from aipflow.errors import UnknownAip
+from aipflow.errors import DamagedAip, UnknownAip
 from aipflow.formats.previews import preview
 from aipflow.home import Home
 from aipflow.model.policy import TARGETS
+from aipflow.storage.stores import PRIMARY
 from aipflow.work_folders import scratch_folder
 from aipflow.workflows.export import ExportOrder, export
 from aipflow.workflows.export.copying import Member, copy_out, tar_blocks
 from aipflow.workflows.export.whole import as_tar
+from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.stored_aip import StoredAip
 
 _DRAWING = threading.BoundedSemaphore(2)
+
+
+@contextmanager
+def noting_damage(holdings: Holdings, aip: StoredAip) -> Iterator[None]:
+    """So that it shows at once, and the next audit takes this AIP."""
+    try:
+        yield
+    except DamagedAip as fault:
+        copies = holdings.catalogue().copies
+        if state := copies.states(aip.id).get(PRIMARY):
+            copies.record([replace(state, status="damaged", detail=f"A download found: {fault}")])
+        raise
 
 
 def download(home: Home, aip: StoredAip, order: ExportOrder) -> Iterator[bytes]:

@@ -33,6 +33,8 @@ MODES = ("ingest", "update", "partial")
 
 async def guarded(request: Request, caller: Visitor, dag: str, work: Callable[[FormData], Result]) -> Result:
     caller.insist_on_right(request, dag)
+    if "json" in request.headers.get("content-type", ""):
+        raise HTTPException(415, "Send the fields as a form, not as JSON.")
     async with request.form() as form:
         caller.insist_on_key(form.get("form_key") or request.headers.get("x-form-key"))
         return await run_in_threadpool(work, form)
@@ -42,8 +44,8 @@ def _text(form: FormData, name: str) -> str:
     return value.strip() if isinstance(value := form.get(name), str) else ""
 
 
-def deliver(request: Request, caller: Visitor, holdings: Holdings, form: FormData) -> list[str]:
-    """Gives the jobs that it started."""
+def deliver(request: Request, caller: Visitor, holdings: Holdings, form: FormData) -> tuple[list[str], str]:
+    """Gives the jobs that it started, and their run."""
     home, mode, target = holdings.home, _text(form, "mode") or "ingest", _text(form, "aip")
     if mode not in MODES or (target and mode == "ingest"):
         raise WrongCall("To change an AIP, choose a full or a partial update. For a new one, leave the AIP's ID empty.")
@@ -72,12 +74,11 @@ def deliver(request: Request, caller: Visitor, holdings: Holdings, form: FormDat
     if not openers:
         raise WrongCall("Choose a file to upload, a delivery in the inbox, or a path.")
     jobs = [opener().id for opener in openers]
-    airflow_state.start_run(request, caller, dag, {"jobs": jobs})
-    return jobs
+    return jobs, airflow_state.start_run(request, caller, dag, {"jobs": jobs})
 
 
 def _upload(home: Home, file: UploadFile, asked: JobRequest) -> Job:
-    name = (file.filename or "").replace("\\", "/").rpartition("/")[2]
+    name = (file.filename or "").replace("\\", "/").rpartition("/")[2].replace("%22", '"')  # as browsers send it
     place = new_place(home, "upload", name if is_folder_name(name) else "upload")
     need_space(home.inbox, file.size or 0)
     place.parent.mkdir(parents=True)
@@ -104,7 +105,7 @@ def _from_inbox(home: Home, path: Path, asked: JobRequest) -> Job:
 def start(request: Request, caller: Visitor, dag: str, form: FormData) -> str:
     if dag not in STARTABLE:
         raise HTTPException(404, f"There is no such work to start. Choose one of: {', '.join(STARTABLE)}.")
-    aips = [name for name in form.getlist("aip") if isinstance(name, str) and name]
+    aips = [Holdings(Home()).aip(name).id for name in form.getlist("aip") if isinstance(name, str) and name]
     conf = {"aips": aips} if aips else {}
     return airflow_state.start_run(request, caller, dag, {**conf, **({"retry": True} if _text(form, "retry") else {})})
 
@@ -112,4 +113,6 @@ def start(request: Request, caller: Visitor, dag: str, form: FormData) -> str:
 def answer(request: Request, caller: Visitor, form: FormData) -> None:
     if (choice := _text(form, "answer")) not in ("approve", "reject"):
         raise WrongCall('The answer is "approve" or "reject".')
-    airflow_state.answer(request, caller, _text(form, "run"), approve=choice == "approve")
+    if (run := _text(form, "run")) not in [one.run for one in airflow_state.approvals(Home())]:
+        raise HTTPException(404, "No such migration waits for approval. Someone may have answered already.")
+    airflow_state.answer(request, caller, run, approve=choice == "approve")

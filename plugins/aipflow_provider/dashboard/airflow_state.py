@@ -65,7 +65,10 @@ def _of_dags() -> Iterator[Concern]:
             )
             newest = session.execute(ended.order_by(DagRun.id.desc()).limit(1)).first()
             if newest and newest.state == "failed":
-                yield Concern("run", False, f"The newest run of {name} failed.", f"{name}/runs/{newest.run_id}")
+                failed = select(TaskInstance.task_id).filter_by(dag_id=name, run_id=newest.run_id, state="failed")
+                # A report fails its run for a refusal or a failed file, each of which is a concern of its own.
+                if {task.partition("_")[0] for task in session.scalars(failed)} != {"report"}:
+                    yield Concern("run", False, f"The newest run of {name} failed.", f"{name}/runs/{newest.run_id}")
 
 
 def _call(request: Request, caller: Visitor, method: str, path: str, body: Any) -> None:

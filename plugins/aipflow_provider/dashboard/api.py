@@ -1,28 +1,20 @@
-"""The dashboard's data as JSON, its downloads, and its metrics."""
+"""The dashboard's data as JSON, and its metrics."""
 
-import itertools
-from collections.abc import Iterator
 from functools import partial
 from typing import Annotated, Any, Generic, Literal, TypeVar
-from urllib.parse import quote
 
 import msgspec
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
-from fastapi.responses import StreamingResponse
 from msgspec import Struct
 
-from aipflow.errors import UnknownAip, WrongCall
+from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.model.copies import CopyState
 from aipflow.model.outcome import AipDetails, Difference, Holding, Outcome, WatchReport
 from aipflow.model.overview import CopySummary, DeliveryEntry, Health, Search
-from aipflow.model.text import writable
-from aipflow.report.files import report_paths
-from aipflow.report.spreadsheet import spreadsheet
 from aipflow.service.metrics import metrics_text
-from aipflow.workflows import overview, viewing
+from aipflow.workflows import overview
 from aipflow.workflows.difference import difference
-from aipflow.workflows.export import ExportOrder
 from aipflow.workflows.job import Job
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.watch.due import standing
@@ -86,15 +78,6 @@ def _json(record: object, status: int = 200) -> Response:
     return Response(msgspec.json.encode(record), status, media_type="application/json")
 
 
-def _attachment(name: str, blocks: Iterator[bytes], size: int | None = None) -> Response:
-    """Never of a type that a browser would show. The first block is taken now, while an error can still be told."""
-    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(writable(name), safe='')}"}
-    headers |= {} if size is None else {"Content-Length": str(size)}
-    return StreamingResponse(
-        itertools.chain([next(blocks)], blocks), media_type="application/octet-stream", headers=headers
-    )
-
-
 def current_health(holdings: Held) -> Health:
     return overview.health(holdings, airflow_state.concerns(holdings.home))
 
@@ -147,16 +130,6 @@ def aips(holdings: Held, search: Searching, offset: Offset = 0, limit: Limit = 1
     return _json(Page(*holdings.catalogue().page(search, offset, limit)))
 
 
-@api.get("/aips.xlsx")
-def aips_as_spreadsheet(holdings: Held, search: Searching) -> Response:
-    catalogue = holdings.catalogue()
-    columns = {"ID": 44, "Title": 50, "Version": 9, "Files": 10, "Bytes": 15, "Kind": 12, "Flagged": 9, "Modified": 22}
-    return _attachment(
-        "holdings.xlsx",
-        iter([spreadsheet("Holdings", columns, map(msgspec.structs.astuple, catalogue.matching(search)))]),
-    )
-
-
 @api.get("/aips/{name}", openapi_extra=gives(AipDetails))
 def aip(holdings: Held, name: str, version: int | None = None) -> Response:
     return _json(holdings.aip(name, version).details(holdings.resolve))
@@ -165,37 +138,6 @@ def aip(holdings: Held, name: str, version: int | None = None) -> Response:
 @api.get("/aips/{name}/diff", openapi_extra=gives(Difference))
 def diff(holdings: Held, name: str, old: int, new: int) -> Response:
     return _json(difference(found := holdings.aip(name, old), found.at(new)))
-
-
-@api.get("/aips/{name}/download")
-def download(
-    holdings: Held,
-    name: str,
-    form: Annotated[Literal["tar", "bag", "dip", "original"], Query(alias="as")] = "tar",
-    version: int | None = None,
-    submission: int | None = None,
-) -> Response:
-    """Each form comes as a tar."""
-    found = holdings.aip(name, version)
-    ending = "" if form == "tar" else f"-{form}"
-    return _attachment(f"{found.id}{ending}.tar", viewing.download(holdings.home, found, ExportOrder(form, submission)))
-
-
-@api.get("/aips/{name}/file")
-def file(holdings: Held, name: str, path: str, version: int | None = None) -> Response:
-    """A damaged file's download breaks off before its end."""
-    if path not in (found := holdings.aip(name, version)).state:
-        raise UnknownAip(f"Version {found.version} of {found.id} has no file {writable(path)}.")
-    size = found.object.size(found.state[path], path)
-    return _attachment(path.rpartition("/")[2], found.object.blocks(found.state[path], path), size)
-
-
-@api.get("/aips/{name}/picture")
-def picture(holdings: Held, name: str, path: str, before: bool = False, version: int | None = None) -> Response:
-    """A PNG that is drawn of a migrated file, or of its source."""
-    if not (drawn := viewing.picture(holdings.home, holdings.aip(name, version), path, before=before)):
-        raise HTTPException(404, "No picture can be drawn of this file.")
-    return Response(drawn, media_type="image/png")
 
 
 @api.get("/deliveries", openapi_extra=gives(Page[DeliveryEntry]))
@@ -219,7 +161,7 @@ def deliveries(holdings: Held, status: DeliveryStatus = "", offset: Offset = 0, 
 )
 async def deliver(request: Request, caller: Caller, holdings: Held) -> Response:
     return _json(
-        Started(await actions.guarded(request, caller, "ingest", partial(actions.deliver, request, caller, holdings)))
+        Started(*await actions.guarded(request, caller, "ingest", partial(actions.deliver, request, caller, holdings)))
     )
 
 
@@ -228,43 +170,6 @@ def delivery(holdings: Held, job: str) -> Response:
     """Until it has ended, the answer is 202, and its status is the step that it is at."""
     found = find_job(holdings.home, job)
     return _json(outcome) if (outcome := found.outcome) else _json(overview.progress_of(found), 202)
-
-
-@api.get("/deliveries/{job}/report")
-def report(
-    holdings: Held, job: str, form: Annotated[Literal["html", "workbook"], Query(alias="as")] = "html"
-) -> Response:
-    """The report for the producer, or the workbook with its faulty cells marked."""
-    if not (path := report_paths(find_job(holdings.home, job).report_stem)[form == "workbook"]).exists():
-        raise HTTPException(404, "This delivery has no such report.")
-    return _attachment(f"report{path.suffix}", iter([path.read_bytes()]))
-
-
-@api.get("/findings.xlsx")
-def findings(holdings: Held, job: str = "", status: DeliveryStatus = "") -> Response:
-    """Of one delivery, or of the newest ten thousand."""
-    home = holdings.home
-    jobs = (
-        [find_job(home, job)]
-        if job
-        else [Job(home, one.job) for one in holdings.catalogue().deliveries.page(status, 0, 10_000)[0]]
-    )
-    rows = (
-        (outcome.path.rpartition("/")[2], outcome.status, outcome.id, *msgspec.structs.astuple(found))
-        for outcome in filter(None, (one.outcome for one in jobs))
-        for found in outcome.findings
-    )
-    columns = {
-        "Delivery": 28,
-        "Status": 10,
-        "AIP": 44,
-        "Rule": 22,
-        "Level": 9,
-        "Blocks": 8,
-        "Where": 36,
-        "Message": 100,
-    }
-    return _attachment("findings.xlsx", iter([spreadsheet("Findings", columns, rows)]))
 
 
 @api.get("/formats", openapi_extra=gives(WatchReport))

@@ -14,6 +14,7 @@ from aipflow.errors import AipflowError, BadSettings, UnknownAip, WrongCall
 from aipflow.model.text import writable
 from aipflow_provider.dashboard.access import visitor
 from aipflow_provider.dashboard.api import SCHEMAS, api, monitoring
+from aipflow_provider.dashboard.downloads import downloads
 from aipflow_provider.dashboard.pages import pages
 from aipflow_provider.dashboard.rendering import error_page
 
@@ -25,7 +26,7 @@ POLICY = (
 STATUSES = {UnknownAip: 404, BadSettings: 503, WrongCall: 400, AipflowError: 503}
 
 app = FastAPI(title="aipflow", version=__version__, openapi_url=None)
-for router in (api, monitoring, pages):
+for router in (api, downloads, monitoring, pages):
     app.include_router(router)
 
 

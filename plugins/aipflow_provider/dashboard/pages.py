@@ -63,7 +63,7 @@ def deliveries(
 
 @pages.post("/deliveries")
 async def deliver(request: Request, caller: Caller, holdings: Held) -> Response:
-    jobs = await actions.guarded(request, caller, "ingest", partial(actions.deliver, request, caller, holdings))
+    jobs, _ = await actions.guarded(request, caller, "ingest", partial(actions.deliver, request, caller, holdings))
     return RedirectResponse(url(f"deliveries/{jobs[0]}" if len(jobs) == 1 else "deliveries"), 303)
 
 

@@ -58,4 +58,4 @@ def render(name: str, status: int = 200, /, **values: object) -> HTMLResponse:
 
 
 def error_page(status: int, text: str) -> HTMLResponse:
-    return render("error", status, text=text)
+    return render("error", status, text=text, is_ours=status >= 500)

@@ -66,10 +66,10 @@ class ReceiveOperator(_DeliveryOperator):
         paths = [path for path in ([given] if isinstance(given, str) else given or []) if str(path).strip()]
         jobs, user = self._jobs(params.get("jobs") or []), person_behind(context)
         if self.paths is None and not paths and not jobs:
-            run = f"{attempt.dag_id} {attempt.run_id} {attempt.task_id}"
-            if not (jobs := take_ready(home, run, user, updates=isinstance(self, ReceiveUpdateOperator))):
-                if context["dag_run"].run_type == "manual":
-                    raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
+            jobs = take_ready(home, _run_of(context), user, updates=isinstance(self, ReceiveUpdateOperator))
+            if not jobs and context["dag_run"].run_type == "manual":
+                raise AirflowFailException("No delivery was named. Trigger the DAG with one full path a line.")
+            if not jobs:
                 raise AirflowSkipException("Another run has taken what was in the inbox.")
         strict = bool(params.get("strict")) if self.strict is None else self.strict
         for path in paths:
@@ -174,7 +174,7 @@ class ReportOperator(_JobsOperator):
 
         if self.jobs is None and context["dag_run"].run_type != "manual" and self._was_skipped(context):
             raise AirflowSkipException("There was nothing to take.")
-        outcomes = [conclude(job) for job in self._jobs(self.jobs)]
+        outcomes = [conclude(job) for job in (self.jobs is None and self._stranded(context)) or self._jobs(self.jobs)]
         fields = ("path", "status", "id", "version", "report")
         context["ti"].xcom_push(
             "outcomes", [{name: _plain(getattr(done, name)) for name in fields} for done in outcomes]
@@ -186,9 +186,19 @@ class ReportOperator(_JobsOperator):
             self._notify(context, "refusal", subject, [summary(done) for done in outcomes if done.status.is_setback])
             raise AirflowFailException(f"{subject}: {', '.join(left_out)}")
 
+    def _stranded(self, context: Context) -> list["Job"]:
+        """The run's jobs, where the first task failed before it could name them."""
+        from aipflow.workflows.inbox.taking import taken_by
+
+        return [*self._jobs(context["params"].get("jobs") or []), *taken_by(self._home(), _run_of(context))]
+
     def _was_skipped(self, context: Context) -> bool:
         attempt = context["ti"]
         return not attempt.get_ti_count(attempt.dag_id, run_ids=[attempt.run_id], states=["failed"])
+
+
+def _run_of(context: Context) -> str:
+    return f"{context['ti'].dag_id} {context['ti'].run_id}"
 
 
 def _plain(value: object) -> object:

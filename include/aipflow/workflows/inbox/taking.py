@@ -37,13 +37,23 @@ def open_job(home: Home, place: Path, request: Request, source: Path | None = No
     return job
 
 
+def _group(run: str, *, updates: bool) -> str:
+    return f"{'update' if updates else 'ingest'}-{hashlib.sha256(run.encode()).hexdigest()[:16]}"
+
+
+def taken_by(home: Home, run: str) -> list[Job]:
+    groups = (home.inbox / WORKING / _group(run, updates=updates) for updates in (False, True))
+    places = (path.parent for group in groups for path in group.glob("*/*"))
+    return [Job(home, place.name) for place in sorted(places, key=lambda place: place.stat().st_mtime_ns)]
+
+
 def take_ready(home: Home, run: str, user: str, *, updates: bool) -> list[Job]:
     """A second try of the same run gets the same jobs."""
-    group = f"{'update' if updates else 'ingest'}-{hashlib.sha256(run.encode()).hexdigest()[:16]}"
+    group = _group(run, updates=updates)
     with locked(home.state / "inbox.lock"):
         _see_to_orphans(home)
-        if taken := sorted((home.inbox / WORKING / group).glob("*/*"), key=lambda path: path.parent.stat().st_mtime_ns):
-            return [Job(home, path.parent.name) for path in taken]
+        if taken := taken_by(home, run):
+            return taken
         waiting = ready(home, updates=updates)[: home.settings.inbox.batch]
         return [
             open_job(home, new_place(home, group, one.path.name), _request(one, home.inbox, user), one.path)

@@ -49,9 +49,7 @@ def dropped(home: Home) -> Iterator[Dropped]:
     for path in _inside(home.inbox):
         if path.name in UPDATE_FOLDERS:
             for inner in _inside(path):
-                is_id = inner.is_dir() and re.fullmatch(
-                    rf"uuid-[0-9a-f-]{{36}}|{home.settings.identifiers.prefix}-\d+", inner.name
-                )
+                is_id = inner.is_dir() and re.fullmatch(rf"uuid-.*|{home.settings.identifiers.prefix}-\d+", inner.name)
                 if is_id and not (inner / "METS.xml").exists():
                     yield from (Dropped(one, True, inner.name, UPDATE_FOLDERS[path.name]) for one in _inside(inner))
                 else:

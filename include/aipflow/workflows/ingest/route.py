@@ -90,7 +90,7 @@ def _target(holdings: Holdings, request: Request, delivery: Delivery) -> str:
         return known_as[0]
     why = f'No AIP is known as "{delivery.identifier}"' if delivery.identifier else "It has no identifier of its own"
     why = f'{" and ".join(known_as)} are both known as "{delivery.identifier}"' if known_as else why
-    message = f"This is an update, but of what? {why}. Name the AIP: `aipflow update ID PATH`."
+    message = f"This is an update, but of what? {why}. Give the AIP's ID with it."
     if delivery.status in UPDATE_STATUSES and not known_as:
         message += f' If it is a first delivery, change its RECORDSTATUS from "{delivery.status}" to "NEW".'
     raise Refusal("UPDATE-UNKNOWN", delivery.name, message)
