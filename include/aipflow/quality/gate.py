@@ -1,6 +1,7 @@
 """Running the suites over a delivery's tables, and turning what fails into findings."""
 
 import difflib
+import logging
 import os
 import re
 import warnings
@@ -76,6 +77,7 @@ def _countries() -> list[str]:
 @cache
 def _batch_definition() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    logging.getLogger("great_expectations").setLevel(logging.WARNING)  # or its import fills a task's log
     # Seconds to import, so only when there is something to check; and a third less without its statistics and charts.
     with deferring("scipy.stats", "altair"):
         import great_expectations as gx
