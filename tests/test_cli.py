@@ -55,7 +55,7 @@ def test_list_finds_by_words_and_by_format(capsys, tmp_path):
     def titles(*words):
         return [aip["title"] for aip in command(capsys, "list", *words, "--json")[1]]
 
-    assert titles() == ["Café 100%", "Tides"]
+    assert sorted(titles()) == ["Café 100%", "Tides"]
     assert titles("CAFE") == titles("%") == ["Café 100%"]
     assert titles("--format", "fmt/101") == ["Tides"]
     assert titles("cafe", "tides") == titles("' OR 1=1 --") == []

@@ -100,21 +100,21 @@ class Catalogue:
             _forget(connection, connection.scalar(select(aips.c.key).where(aips.c.id == identifier)))
 
     def search(self, words: Iterable[str] = (), puid: str | None = None) -> list[Holding]:
-        """The AIPs that have all these words, oldest first."""
+        """The AIPs that have all these words, oldest first; within a second by ID, which a rebuild keeps."""
         return self.matching(Search(" ".join(words), puid or ""))
 
     def matching(self, search: Search) -> list[Holding]:
         query = select(*_HOLDING).where(*_conditions(search))
         with self._engine.connect() as connection:
-            return [Holding(*row) for row in connection.execute(query.order_by(aips.c.created, aips.c.key))]
+            return [Holding(*row) for row in connection.execute(query.order_by(aips.c.created, aips.c.id))]
 
     def page(self, search: Search, offset: int, limit: int) -> tuple[list[Holding], int]:
         """Newest first, with how many there are in all."""
-        query = select(aips.c.key).where(*_conditions(search)).order_by(aips.c.created.desc(), aips.c.key.desc())
+        query = select(aips.c.key).where(*_conditions(search)).order_by(aips.c.created.desc(), aips.c.id.desc())
         with self._engine.connect() as connection:
             keys = list(connection.scalars(query))  # so that the texts are searched once, not again for the count
             wanted = select(*_HOLDING).where(aips.c.key.in_(keys[offset : offset + limit]))
-            rows = connection.execute(wanted.order_by(aips.c.created.desc(), aips.c.key.desc()))
+            rows = connection.execute(wanted.order_by(aips.c.created.desc(), aips.c.id.desc()))
             return [Holding(*row) for row in rows], len(keys)
 
     def title_of(self, identifier: str) -> str:

@@ -20,7 +20,7 @@ aips = Table(
     Column("created", Text, nullable=False),
     Column("modified", Text, nullable=False),
     Column("identified_by", Text, nullable=False),  # the oldest signatures that any of its files was last matched to
-    Index("ix_aips_created", "created", "key"),
+    Index("ix_aips_created", "created", "id"),
 )
 
 # All that a search looks through, case-folded. It is long, so it lies apart from what is summed and listed.

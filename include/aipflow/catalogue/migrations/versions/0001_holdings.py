@@ -17,7 +17,7 @@ def upgrade() -> None:
         Column("bytes", BigInteger, nullable=False),
         Column("flagged", Boolean, nullable=False),
     )
-    op.create_index("ix_aips_created", "aips", ["created", "key"])
+    op.create_index("ix_aips_created", "aips", ["created", "id"])
     op.create_table("texts", Column("aip", Integer, primary_key=True), Column("words", Text, nullable=False))
     op.create_table(
         "submissions",
