@@ -33,7 +33,11 @@ def service(tmp_path_factory):
 
 
 def holdings_events(service):
-    events = service.get("assets/events?order_by=timestamp&limit=100")["asset_events"]
+    def listed():  # Airflow answers 500 while a run that an event created is still queued
+        answer = service.http.get("/api/v2/assets/events?order_by=timestamp&limit=100")
+        return answer.is_success and answer.json()
+
+    events = wait_for(listed)["asset_events"]
     return [event for event in events if event["name"] == "aipflow_holdings" and event["source_dag_id"] != "migration"]
 
 

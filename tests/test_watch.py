@@ -122,7 +122,7 @@ def test_retention_reviews_that_are_due_are_listed(archive, tmp_path, capsys):
         sheets = {"Administrative_IE": [["md_field", "md_value"], ["retention_review_date", day]]}
         stored(archive, drf_sip(tmp_path, sheets, name=f"ci_{number}"))
     assert command(capsys, "watch", "--reviews", "--json")[1] == [
-        {"id": archive.list()[0].id, "title": "Harbour minutes", "date": "2020-06-30"}
+        {"id": archive.show("ci_0").id, "title": "Harbour minutes", "date": "2020-06-30"}
     ]
     assert "1 retention review due" in command(capsys, "watch")[1]
 
