@@ -8,8 +8,8 @@ from random import Random
 from aipflow.catalogue import tables
 from aipflow.catalogue.database import insert_rows, open_database, writing
 from aipflow.home import Home
-from aipflow.model.text import timestamp
-from aipflow.workflows.overview import STEPS, days_ago
+from aipflow.model.text import days_ago, timestamp
+from aipflow.workflows.overview import STEPS
 from benchmark.deliveries import WORDS
 
 # The default policy retains these, so the service finds nothing to do about AIPs that are not there.

@@ -1,6 +1,7 @@
 """The metrics, and the Grafana dashboard and alert rules that rest on them."""
 
 import json
+import time
 from pathlib import Path
 
 import promql_parser
@@ -53,7 +54,7 @@ def test_the_metrics_follow_what_happens(archive, tmp_path):
 
 def test_an_audit_that_has_not_run_becomes_overdue_and_is_told_once_a_day(archive, tmp_path, monkeypatch):
     held(archive, tmp_path, {"a.txt": "a"})
-    holdings, now = Holdings(Home(archive.home)), overview.time.time_ns()
+    holdings, now = Holdings(Home(archive.home)), time.time_ns()
     assert overview.overdue_notice(holdings) == []
     monkeypatch.setattr("time.time_ns", lambda: now + 100 * 86_400 * 10**9)
     assert {("healthy",): 0, ("copy_overdue", "storage"): 1}.items() <= figures(archive).items()

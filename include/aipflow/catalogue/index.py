@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, select, text
+from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, text
 from sqlalchemy.exc import DatabaseError
 
 from aipflow.catalogue.copies import CopyIndex
@@ -121,12 +121,11 @@ class Catalogue:
         with self._engine.connect() as connection:
             return connection.scalar(select(aips.c.title).where(aips.c.id == identifier)) or identifier
 
-    def totals(self) -> tuple[int, int, int]:
-        """AIPs, their delivered files, and how many AIPs are flagged."""
-        query = select(func.count(), func.sum(aips.c.files), func.sum(case((aips.c.flagged, 1), else_=0)))
+    def totals(self) -> tuple[int, int]:
+        """AIPs, and their delivered files."""
         with self._engine.connect() as connection:
-            count, delivered, flagged = connection.execute(query).one()
-        return count, int(delivered or 0), int(flagged or 0)
+            count, delivered = connection.execute(select(func.count(), func.sum(aips.c.files))).one()
+        return count, int(delivered or 0)
 
     def with_fingerprint(self, fingerprint: str) -> list[str]:
         return self._with_submission(submissions.c.fingerprint == fingerprint)

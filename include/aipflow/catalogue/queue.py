@@ -1,13 +1,12 @@
 """The migrations that are due. An asset event only wakes the DAG, as events merge and a paused DAG misses them."""
 
-import time
 from collections.abc import Collection
 
 from sqlalchemy import Engine, delete, select, update
 
 from aipflow.catalogue.database import insert_rows, writing
 from aipflow.catalogue.tables import queue
-from aipflow.model.text import timestamp
+from aipflow.model.text import days_ago, timestamp
 
 Entry = tuple[str, bool]  # an AIP, and whether this is the part of it that needs approval
 APPROVAL_DAYS = 7
@@ -23,8 +22,7 @@ class MigrationQueue:
         """Make these the queue. Gives how many of them no run has taken."""
         with writing(self._engine) as connection:
             for approval, days in DAYS_TO_KEEP.items():
-                long_ago = timestamp(time.time_ns() - days * 86_400 * 10**9)
-                connection.execute(delete(queue).where(queue.c.approval == approval, queue.c.taken < long_ago))
+                connection.execute(delete(queue).where(queue.c.approval == approval, queue.c.taken < days_ago(days)))
             taken = {(row.id, row.approval) for row in connection.execute(select(queue))}
             waiting = [(*entry, "", "") for entry in due if entry not in taken]
             insert_rows(connection, queue, waiting)

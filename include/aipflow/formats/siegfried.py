@@ -1,6 +1,5 @@
 """Format identification by Siegfried, always in a process of its own."""
 
-import itertools
 import json
 import subprocess
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,8 +40,8 @@ class Siegfried:
         size = min(BATCH_FILES, len(paths) // _workers_for(folder, paths)) or 1
         batches = list(_batches(paths)) if self._program else [paths[n : n + size] for n in range(0, len(paths), size)]
         formats: dict[str, Format] = {}
-        # Whatever fails is tried again with all the memory that it wants.
-        for is_frugal in itertools.chain([True], itertools.repeat(False)):
+        is_frugal = True
+        while batches:
             answers, batches = zip(batches, self._scan(folder, batches, is_frugal=is_frugal), strict=True), []
             for batch, answer in answers:
                 if isinstance(answer, dict):
@@ -54,8 +53,7 @@ class Siegfried:
                     batches += filter(None, [batch[: len(batch) // 2], batch[len(batch) // 2 :]])
                 else:
                     formats[batch[0]] = Format(note=str(answer))
-            if not batches:
-                break
+            is_frugal = False  # whatever failed is tried again with all the memory that it wants
         return formats
 
     def _insist_on_engine(self) -> None:

@@ -1,6 +1,7 @@
 """Text that every record can hold."""
 
 import re
+import time
 from datetime import UTC, datetime
 
 # What XML 1.0 forbids, which includes the surrogates that stand for bytes that are not UTF-8.
@@ -23,6 +24,10 @@ def timestamp(nanoseconds: int | None = None) -> str:
     """A moment, by default this one, in ISO 8601 and UTC."""
     moment = datetime.now(UTC) if nanoseconds is None else datetime.fromtimestamp(nanoseconds // 10**9, UTC)
     return moment.isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+def days_ago(days: int) -> str:
+    return timestamp(max(0, time.time_ns() - days * 86_400 * 10**9))
 
 
 def counted(number: int, noun: str) -> str:

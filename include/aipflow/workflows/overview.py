@@ -1,7 +1,6 @@
 """How the archive is doing, from the catalogue and a glance at the home's folders."""
 
 import shutil
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -11,7 +10,7 @@ from aipflow.errors import AipflowError, BadSettings
 from aipflow.home import Home
 from aipflow.model.outcome import WatchReport
 from aipflow.model.overview import Concern, CopySummary, Day, DeliveryEntry, Health
-from aipflow.model.text import counted, timestamp, writable
+from aipflow.model.text import counted, days_ago, timestamp, writable
 from aipflow.storage.replicas import replica_names, trouble_with
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows.copies.policy import due_times, lagging
@@ -25,10 +24,6 @@ STEPS = ("receive", "check", "identify", "package", "store")
 DAYS, RECENT_DAYS = 30, 7
 GRACE_DAYS = 7  # an audit is overdue once it has been due for so long
 LOW_ON_SPACE = 2**30
-
-
-def days_ago(days: int) -> str:
-    return timestamp(time.time_ns() - days * 86_400 * 10**9)
 
 
 def progress_of(job: Job) -> DeliveryEntry:
@@ -85,7 +80,7 @@ def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
     if free < LOW_ON_SPACE:
         concerns.append(Concern("space", True, f"The storage's disk has only {free:,} bytes free."))
     stored = catalogue.deliveries.page("stored", 0, 100)[0]
-    aips, files, _ = catalogue.totals()
+    aips, files = catalogue.totals()
     return Health(
         ok=not any(concern.is_grave for concern in concerns),
         concerns=sorted(concerns, key=lambda concern: not concern.is_grave),

@@ -1,9 +1,8 @@
 """How many copies an AIP gets, and how often they are audited."""
 
-import time
 
 from aipflow.model.copies import LEVELS
-from aipflow.model.text import timestamp
+from aipflow.model.text import days_ago
 from aipflow.settings import Settings
 from aipflow.storage.replicas import replica_names
 from aipflow.workflows.holdings import Holdings
@@ -22,4 +21,4 @@ def lagging(holdings: Holdings, replica: str) -> list[str]:
 def due_times(settings: Settings, grace_days: int = 0) -> dict[str, str]:
     """For each level, the time by which a copy's last check makes it due."""
     days = {level: getattr(settings.audit.days, level) + grace_days for level in LEVELS}
-    return {level: timestamp(max(0, time.time_ns() - number * 86_400 * 10**9)) for level, number in days.items()}
+    return {level: days_ago(number) for level, number in days.items()}
