@@ -81,6 +81,8 @@ def test_repeats_updates_and_links_are_recognised(archive, tmp_path):
     assert archive.ingest(tmp_path / "a").status == "unchanged"
     update = archive.ingest(eark_sip(tmp_path / "b", {"b.txt": "b"}, objid=name, status="REPLACEMENT"))
     assert (update.id, update.version) == (aip.id, 2)
+    stranger = eark_sip(tmp_path / "c", {"c.txt": "c"}, objid=f"{name}-other", status="REPLACEMENT")
+    assert archive.ingest(stranger).status == "refused"
     archive.link(aip.id, "child", child.id)
     assert archive.link(child.id, "child", aip.id).status == "refused"
 

@@ -1,5 +1,6 @@
 """Recording AIPs in the catalogue, and finding them again."""
 
+import hashlib
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
@@ -29,8 +30,9 @@ def searchable(text: str) -> str:
 
 
 def _key(identifier: str) -> str:
-    """PostgreSQL indexes no text of any length."""
-    return identifier_of(identifier)[:500]
+    """PostgreSQL cannot index a very long text, so a checksum stands for the rest of one."""
+    name = identifier_of(identifier)
+    return name if len(name) <= 500 else name[:500] + hashlib.sha256(name.encode()).hexdigest()
 
 
 def _conditions(search: Search) -> Iterator[ColumnElement[bool]]:

@@ -1,6 +1,5 @@
 """How many copies an AIP gets, and how often they are audited."""
 
-
 from aipflow.model.copies import LEVELS
 from aipflow.model.text import days_ago
 from aipflow.settings import Settings
