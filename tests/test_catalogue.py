@@ -13,7 +13,8 @@ from aipflow.catalogue.database import open_database
 from aipflow.catalogue.tables import REVISION, metadata
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
-from aipflow.model.overview import Search
+from aipflow.model.overview import DeliveryEntry, Search
+from aipflow.model.text import days_ago
 from aipflow.workflows import overview
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.watch.report import watch_and_queue
@@ -103,6 +104,17 @@ def test_the_watch_the_queue_and_the_copies_are_kept(archive, tmp_path):
     assert [done.status for done in archive.audit()] == ["damaged"]
     assert [(copy.behind, copy.damaged) for copy in overview.copy_summaries(holdings(archive))] == [(0, 1), (0, 0)]
     assert [done.status for done in archive.audit(due=True, repair=True)] == ["repaired"]
+
+
+def test_a_refusal_stays_a_concern_however_many_later_ones_were_mended(archive):
+    def entry(name, status, days, aip=""):
+        return DeliveryEntry(uuid.uuid4().hex, name, status, "archivist", days_ago(days), aip)
+
+    entries = [entry("forgotten", "refused", 3), entry("forgotten", "stored", 4, "a"), entry("old", "refused", 8)]
+    for number in range(12):
+        entries += [entry(f"box {number}", "refused", 2), entry(f"box {number}", "stored", 1, "b")]
+    holdings(archive).catalogue().deliveries.record(entries)
+    assert [one.subject for one in overview.health(holdings(archive)).concerns] == [entries[0].job]
 
 
 def test_reindex_gives_the_same_and_a_purge_leaves_nothing(archive, tmp_path):

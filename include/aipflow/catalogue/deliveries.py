@@ -47,14 +47,16 @@ class DeliveryIndex:
 
     def unresolved(self, since: str, limit: int) -> list[DeliveryEntry]:
         """Those that were refused or failed, unless one of the same name has been taken since."""
-        recent = deliveries.c.finished >= since
-        query = select(deliveries).where(recent, deliveries.c.status.in_(("refused", "failed")))
+        name, finished = deliveries.c.name, deliveries.c.finished
+        setbacks = select(deliveries).where(finished >= since, deliveries.c.status.in_(("refused", "failed"))).cte()
+        taken = (
+            select(name, func.max(finished).label("last"))
+            .where(finished >= since, deliveries.c.id != "", name.in_(select(setbacks.c.name)))
+            .group_by(name)
+            .subquery()
+        )
+        query = select(setbacks).outerjoin(taken, taken.c.name == setbacks.c.name)
+        query = query.where(func.coalesce(taken.c.last, "") <= setbacks.c.finished)
         with self._engine.connect() as connection:
-            rows = connection.execute(query.order_by(deliveries.c.finished.desc()).limit(limit))
-            setbacks = [DeliveryEntry(**row._mapping) for row in rows]
-            taken = select(deliveries.c.name, func.max(deliveries.c.finished)).group_by(deliveries.c.name)
-            taken = taken.where(
-                recent, deliveries.c.id != "", deliveries.c.name.in_([entry.name for entry in setbacks])
-            )
-            mended = dict(connection.execute(taken).all()) if setbacks else {}
-        return [entry for entry in setbacks if mended.get(entry.name, "") <= entry.finished]
+            rows = connection.execute(query.order_by(setbacks.c.finished.desc(), setbacks.c.job).limit(limit))
+            return [DeliveryEntry(**row._mapping) for row in rows]
