@@ -18,7 +18,10 @@ from aiosmtpd.controller import Controller
 from playwright.sync_api import expect, sync_playwright
 
 from aipflow import Archive
+from aipflow.catalogue.database import open_database, writing
+from aipflow.catalogue.tables import copies
 from aipflow.home import Home
+from aipflow.model.text import days_ago
 from aipflow.workflows.job import Job, request_for
 from builders import DESCRIBED, FILES, bag, drf_sip, folder, packed
 from judges import assert_valid_eark, documented, need, stored
@@ -29,7 +32,7 @@ pytestmark = pytest.mark.slow
 expect.set_options(timeout=120_000)
 
 HOSTILE = '=1+1 <img src=x id="planted"> {{ 6 * 7 }}'
-PAGES = ("", "deliveries", "holdings", "formats", "fixity")
+PAGES = ("", "deliveries", "holdings", "formats", "fixity", "runs")
 
 
 @pytest.fixture(scope="module")
@@ -265,6 +268,32 @@ def test_the_inbox_takes_deliveries_and_updates_with_no_command(service, archive
     wait_for(lambda: list(inbox.glob("_done/* more */receipt.json")))
     assert (archive.show(receipt["id"]).version, service.newest_run("submission_update")["state"]) == (2, "success")
     assert len(service.get("dags/ingest/dagRuns?run_type=asset_triggered&state=success")["dag_runs"]) <= 2
+
+
+def test_a_failed_run_says_why_without_a_log_or_leaving_the_dashboard(page, service):
+    assert service.trigger("fixity_audit", aips=[HOSTILE])["state"] == "failed"
+    page.goto("/plugin/aipflow")
+    frame = page.frame_locator("iframe")
+    frame.get_by_role("link", name=re.compile("fixity_audit failed.*planted")).click()
+    row = frame.get_by_role("row").filter(has_text="fixity_audit")
+    expect(row).to_contain_text(HOSTILE)
+    photograph(page, "failed-run")
+    row.get_by_role("button", name="Run now").click()
+    expect(frame.get_by_role("status")).to_contain_text("An audit has been started")
+    wait_for(lambda: not service.http.get("/aipflow/api/health").json()["failed_runs"])
+
+
+def test_an_overdue_audit_is_told_by_mail(service, archive, mail, tmp_path):
+    aip, audits = held(archive, tmp_path, {"roll.txt": "long unread"}), "/api/v2/dags/fixity_audit"
+    service.http.patch(audits, json={"is_paused": True}).raise_for_status()
+    with writing(open_database(Home(service.home))) as connection:
+        connection.execute(copies.update().where(copies.c.id == aip.id).values(checked=days_ago(1000)))
+    service.trigger("technology_watch")
+    assert "1 AIP on storage" in wait_for(lambda: mail.about("overdue"))[0].get_body().get_content()
+    assert {"overdue", "paused"} <= {one["kind"] for one in service.http.get("/aipflow/api/health").json()["concerns"]}
+    service.http.patch(audits, json={"is_paused": False}).raise_for_status()
+    assert service.trigger("fixity_audit", aips=[aip.id])["state"] == "success"
+    assert service.http.get("/aipflow/health").json()["ok"]
 
 
 def test_damage_and_a_failed_migration_are_told_and_lead_to_their_cause(page, service, archive, mail, tmp_path):

@@ -8,8 +8,14 @@ from airflow.sdk import AssetOrTimeSchedule, CronTriggerTimetable
 from aipflow.errors import BadSettings
 from aipflow.home import Home
 from aipflow.settings import Settings
+from aipflow_provider.operators.base import keep_reason
 
-DEFAULT_ARGS: dict[str, Any] = {"owner": "aipflow", "retries": 4, "retry_delay": timedelta(seconds=10)}
+DEFAULT_ARGS: dict[str, Any] = {
+    "owner": "aipflow",
+    "retries": 4,
+    "retry_delay": timedelta(seconds=10),
+    "on_failure_callback": keep_reason,
+}
 # A report tries for a day, so that deliveries still get their outcome once the machine or its settings are mended.
 PATIENT: dict[str, Any] = {"retries": 24 * 120, "retry_delay": timedelta(seconds=30)}
 CONVERSIONS = "conversions"  # both a pool and, on a cluster, a queue

@@ -57,7 +57,12 @@ def advance_batch(jobs: Iterable[Job], step: Step, *, last_try: bool) -> None:
 def conclude(job: Job) -> Outcome:
     """The outcome of a job on which no more steps will run."""
     if not job.outcome:
-        give_up(job, EnvironmentFault("The run ended before this delivery was stored. Its task logs say why."))
+        give_up(
+            job,
+            EnvironmentFault(
+                "The run ended before this delivery was stored. The Runs page, or the run's log, says why."
+            ),
+        )
     outcome = job.outcome
     assert outcome
     put_aside(job, outcome)

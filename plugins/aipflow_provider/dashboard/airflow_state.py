@@ -9,10 +9,12 @@ import httpx
 from airflow.api.common.airflow_health import get_airflow_health
 from airflow.models import DagModel, DagRun, TaskInstance
 from airflow.models.hitl import HITLDetail
+from airflow.models.xcom import XComModel
 from airflow.utils.session import create_session
 from fastapi import HTTPException, Request
 from msgspec import Struct
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from aipflow.home import Home
 from aipflow.model.overview import Concern
@@ -20,6 +22,17 @@ from aipflow.model.text import timestamp
 from aipflow.service.client import DAGS
 from aipflow.workflows.migration.batches import asked_of
 from aipflow_provider.dashboard.access import Visitor
+from aipflow_provider.operators.base import REASON
+
+NO_REASON = "It was stopped before it could say why: by a person, a restart, or the want of memory."
+
+
+class DagState(Struct, frozen=True):
+    name: str
+    is_paused: bool
+    outcome: str = ""  # of the newest run that has ended
+    ended: str = ""
+    failures: list[tuple[str, str]] = []  # each task that failed in it, and why
 
 
 class Approval(Struct, frozen=True):
@@ -40,7 +53,7 @@ def approvals(home: Home) -> list[Approval]:
 
 def concerns(home: Home) -> list[Concern]:
     return [
-        *_of_parts(),
+        *stopped_parts(),
         *_of_dags(),
         *(
             Concern("approval", False, f"A migration waits for approval: {'; '.join(one.lines)}.")
@@ -49,26 +62,43 @@ def concerns(home: Home) -> list[Concern]:
     ]
 
 
-def _of_parts() -> Iterator[Concern]:
+def stopped_parts() -> Iterator[Concern]:
     for part, state in get_airflow_health().items():
         if state["status"] == "unhealthy":
             yield Concern("airflow", True, f"Airflow's {part.replace('_', ' ')} is not running, so work is held up.")
 
 
-def _of_dags() -> Iterator[Concern]:
+def dag_states() -> list[DagState]:
     with create_session() as session:
-        for name in session.scalars(select(DagModel.dag_id).where(DagModel.dag_id.in_(DAGS), DagModel.is_paused)):
-            yield Concern("paused", True, f"The DAG {name} is paused.", name)
-        for name in DAGS:
-            ended = select(DagRun.run_id, DagRun.state).where(
-                DagRun.dag_id == name, DagRun.state.in_(("success", "failed"))
-            )
-            newest = session.execute(ended.order_by(DagRun.id.desc()).limit(1)).first()
-            if newest and newest.state == "failed":
-                failed = select(TaskInstance.task_id).filter_by(dag_id=name, run_id=newest.run_id, state="failed")
-                # A report fails its run for a refusal or a failed file, each of which is a concern of its own.
-                if {task.partition("_")[0] for task in session.scalars(failed)} != {"report"}:
-                    yield Concern("run", False, f"The newest run of {name} failed.", f"{name}/runs/{newest.run_id}")
+        return [_state_of(session, name) for name in DAGS]
+
+
+def _state_of(session: Session, name: str) -> DagState:
+    is_paused = bool(session.scalar(select(DagModel.is_paused).filter_by(dag_id=name)))
+    ended = select(DagRun.run_id, DagRun.state, DagRun.end_date).filter_by(dag_id=name)
+    ended = ended.where(DagRun.state.in_(("success", "failed"))).order_by(DagRun.id.desc())
+    if not (newest := session.execute(ended.limit(1)).first()):
+        return DagState(name, is_paused)
+    in_run = {"dag_id": name, "run_id": newest.run_id}
+    told = select(XComModel.task_id, XComModel.map_index, XComModel.value).filter_by(**in_run, key=REASON)
+    reasons = {(task, index): str(reason) for task, index, reason in session.execute(told)}
+    failed = select(TaskInstance.task_id, TaskInstance.map_index).filter_by(**in_run, state="failed")
+    failures = dict.fromkeys(
+        (task, reasons.get((task, index), NO_REASON))
+        for task, index in session.execute(failed.order_by(TaskInstance.end_date))
+    )
+    when = f"{newest.end_date:%Y-%m-%d %H:%M}" if newest.end_date else ""
+    return DagState(name, is_paused, newest.state, when, list(failures))
+
+
+def _of_dags() -> Iterator[Concern]:
+    for dag in dag_states():
+        if dag.is_paused:
+            yield Concern("paused", True, f"The DAG {dag.name} is paused.", dag.name)
+        # A report fails its run for a refusal or a failed file, each of which is a concern of its own.
+        reasons = [reason for task, reason in dag.failures if task.partition("_")[0] != "report"]
+        if dag.outcome == "failed" and (reasons or not dag.failures):
+            yield Concern("run", False, " ".join([f"The newest run of {dag.name} failed.", *reasons[:1]]), dag.name)
 
 
 def _call(request: Request, caller: Visitor, method: str, path: str, body: Any) -> None:

@@ -161,6 +161,12 @@ def fixity(holdings: Held, caller: Caller, done: str = "") -> Response:
     )
 
 
+@pages.get("/runs")
+def runs(caller: Caller) -> Response:
+    stopped = [concern.text for concern in airflow_state.stopped_parts()]
+    return render("runs", caller=caller, stopped=stopped, dags=airflow_state.dag_states(), startable=actions.STARTABLE)
+
+
 @pages.post("/runs/{dag}")
 async def start(request: Request, caller: Caller, dag: str) -> Response:
     await actions.guarded(request, caller, dag, partial(actions.start, request, caller, dag))

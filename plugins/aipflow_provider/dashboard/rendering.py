@@ -17,9 +17,7 @@ CAUSES = {
     **dict.fromkeys(("policy", "decision", "tool"), "/aipflow/formats"),
     **{kind: f"/aipflow/formats#{kind}" for kind in ("migration", "approval", "review")},
     "delivery": "/aipflow/deliveries/{}",
-    "run": "/dags/{}",
-    "paused": "/dags/{}",
-    "airflow": "/",
+    **dict.fromkeys(("run", "paused", "airflow"), "/aipflow/runs"),
 }
 TONES = {
     **dict.fromkeys(("stored", "unchanged", "checked", "intact", "written", "success", "low", "added"), "good"),

@@ -6,11 +6,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import BaseOperator, Context
+from airflow.sdk.exceptions import AirflowFailException
 
 if TYPE_CHECKING:
     from aipflow.home import Home
     from aipflow.model.finding import Finding
     from aipflow.workflows.holdings import Holdings
+
+REASON = "reason"  # the key in XCom
 
 
 # The library is imported inside methods, as Airflow parses DAG files far more often than it runs them.
@@ -57,6 +60,16 @@ class HomeOperator(BaseOperator):
     def _announce(self, context: Context, versions: Iterable[tuple[str | None, int | None]]) -> None:
         for outlet in self.outlets:
             context["outlet_events"][outlet].extra = {"aips": [{"id": name, "version": n} for name, n in versions]}
+
+
+def keep_reason(context: Context) -> None:
+    """For a task that has failed for good, so that the dashboard can say why."""
+    from aipflow.errors import describe
+    from aipflow.model.text import writable
+
+    if isinstance(fault := context.get("exception"), Exception):
+        reason = str(fault) if isinstance(fault, AirflowFailException) else describe(fault)
+        context["ti"].xcom_push(REASON, writable(reason)[:2000])
 
 
 def person_behind(context: Context) -> str:

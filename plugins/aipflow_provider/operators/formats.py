@@ -161,7 +161,7 @@ class MigrationReportOperator(HomeOperator):
         if attempt.get_ti_count(
             attempt.dag_id, task_ids=before, run_ids=[attempt.run_id], states=["failed", "upstream_failed"]
         ):
-            raise AirflowFailException("A task before this one failed. Its log says why.")
+            raise AirflowFailException("A step before this one failed.")
         if failed := [name for batch in attempt.xcom_pull(task_ids=before, key="failed") or [] for name in batch or []]:
             raise AirflowFailException(
                 f"Files could not be migrated in {', '.join(failed)}. `aipflow migrate ID` says why."
