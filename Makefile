@@ -19,6 +19,7 @@ $(UV):
 
 $(INSTALLED): requirements.txt pyproject.toml | $(UV)
 	$(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.txt --editable .
+	$(BIN)/python -m compileall -q include plugins
 	@touch $@
 
 demo: install

@@ -12,6 +12,7 @@ from aipflow.catalogue.index import Catalogue
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.package import revision
+from aipflow.workflows import read_back
 from aipflow.workflows.ingest import STEPS
 from aipflow.workflows.job import Job, request_for
 from aipflow.workflows.steps import advance, advance_batch
@@ -99,6 +100,25 @@ def test_the_producers_checksums_are_verified_again_on_the_stored_copy(archive, 
 
     checks = [event.detail for event in stored(archive, tmp_path / "bag").events if event.type == "fixity check"]
     assert ["on receipt" in checks[0], "back from storage" in checks[1], "(MD5)" in checks[1]] == [True] * 3
+
+
+@pytest.mark.parametrize("name", ["7.txt", "large.txt"])
+def test_among_many_files_one_that_is_altered_or_gone_stops_the_commit(archive, tmp_path, monkeypatch, name):
+    monkeypatch.setattr(read_back, "BATCH_FILES", 4)
+    monkeypatch.setattr(read_back, "cores", lambda: 2)
+    files = {"large.txt": "quay " * 100_000, **{f"{number}.txt": f"quay {number}" for number in range(20)}}
+    job = job_after(archive, bag(tmp_path / "bag", files), STEPS[:-1])
+    replace_in(copy := next(job.folder.rglob(name)), "quay", "qvay")
+    with pytest.raises(EnvironmentFault, match=f"/{name} did not read back"):
+        advance(job, STEPS[-1])
+    copy.unlink()
+    with pytest.raises(FileNotFoundError, match=name):
+        advance(job, STEPS[-1])
+    assert archive.list() == []
+
+    copy.write_text(files[name])
+    advance(job, STEPS[-1])
+    assert job.outcome.status == "stored"
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,13 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Protocol, TypeVar
 
 BLOCK = 1 << 20
 SMALL = 1 << 16  # making room for a whole block takes longer than reading a small file
+FOR_A_THREAD = BLOCK // 4  # a smaller file is hashed sooner than it is handed over
 OURS = ("sha256", "md5")
 # hashlib's name for each algorithm that we can verify, and the name that METS and PREMIS use.
 LABELS = {
@@ -21,6 +23,7 @@ LABELS = {
     "sha384": "SHA-384",
     "sha512": "SHA-512",
 }
+SPARED_CORES = ContextVar("spared_cores", default=0)  # that a thread leaves to others
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -75,7 +78,9 @@ def from_disk(items: Iterable[Item], path: Callable[[Item], str]) -> Iterator[It
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this thread may keep busy."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, count - SPARED_CORES.get())
 
 
 def map_files(
@@ -90,7 +95,7 @@ def map_files(
     with ThreadPoolExecutor(workers) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:
-            if not threads and size(item) < BLOCK // 4:
+            if not threads and size(item) < FOR_A_THREAD:
                 yield work(item)
                 continue
             running.append(pool.submit(work, item))

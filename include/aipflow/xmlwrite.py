@@ -31,7 +31,9 @@ def _opening(name: str, attributes: Attributes | None) -> str:
 
 def leaf(name: str, text: str | int, attributes: Attributes | None = None) -> str:
     """An element that holds text. Nothing, where there is no text."""
-    return "" if text == "" else f"<{_opening(name, attributes)}>{_escape(text, _TEXT)}</{name}>"
+    if text == "":
+        return ""
+    return f"<{_opening(name, attributes) if attributes else name}>{_escape(text, _TEXT)}</{name}>"
 
 
 def branch(name: str, *children: str) -> str:

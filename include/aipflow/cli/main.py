@@ -40,7 +40,10 @@ def guarded(work: Callable[[], int], *, debug: bool = False) -> int:
     atexit.register(gc.freeze)  # or Python would take every library apart before it ends
     try:
         with seldom_collecting():
-            return work()
+            status = work()
+            gc.freeze()  # with the next line, this ages everything, or the usual pace would begin by searching it all
+            gc.unfreeze()
+            return status
     except KeyboardInterrupt:
         print("aipflow: interrupted.", file=sys.stderr)
         return INTERRUPTED

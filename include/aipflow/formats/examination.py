@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 import msgspec
@@ -30,11 +31,15 @@ def examine_files(
 ) -> tuple[dict[str, list[Examination]], dict[str, Agent]]:
     """Each file's examinations by path, and the agent behind each examination's `tool`."""
     available = validators(home)
+
+    @cache
+    def accepting(found: Format, extension: str) -> list[int]:
+        return [number for number, validator in enumerate(available) if validator.accepts(found, extension)]
+
     tasks = [
         (number, path, found)
         for path, found in formats.items()
-        for number, validator in enumerate(available)
-        if validator.accepts(found, os.path.splitext(path)[1][1:].lower())
+        for number in accepting(found, os.path.splitext(path)[1][1:].lower())
     ]
     agents = {number: _agent(available[number]) for number in {task[0] for task in tasks}}
     workers, seconds = cores() if len(tasks) > FILES_FOR_A_SECOND_WORKER else 1, home.settings.formats.seconds

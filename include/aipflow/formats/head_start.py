@@ -6,6 +6,7 @@ from collections import deque
 from pathlib import Path
 
 from aipflow import components
+from aipflow.digests import SPARED_CORES
 from aipflow.home import Home
 from aipflow.model.format import Format
 
@@ -32,6 +33,7 @@ class HeadStart:
         return self._formats
 
     def _work(self) -> None:
+        SPARED_CORES.set(1)  # the steps themselves run on one core, and all else waits for them
         try:
             identifier = components.format_identifier(self._home)
             while not self._stopped.wait(0 if self._waiting else 0.02):

@@ -95,7 +95,7 @@ def file_object(
         _properties(facts),
         characteristics,
         leaf("originalName", next(iter(facts.original_names), delivered_as)),
-        relationship("structural", "is included in", [("local", part_of)]),
+        _included_in(part_of),
         *relationships,
     )
 
@@ -119,8 +119,15 @@ def _examination(result: Examination) -> str:
 
 
 def _fixity(algorithm: str, digest: str, originator: str) -> str:
-    parts = leaf("messageDigestAlgorithm", LABELS[algorithm]), leaf("messageDigest", digest)
-    return branch("fixity", *parts, leaf("messageDigestOriginator", originator))
+    return (
+        f"<fixity><messageDigestAlgorithm>{LABELS[algorithm]}</messageDigestAlgorithm>{leaf('messageDigest', digest)}"
+        f"<messageDigestOriginator>{originator}</messageDigestOriginator></fixity>"
+    )
+
+
+@lru_cache(maxsize=1000)
+def _included_in(whole: str) -> str:
+    return relationship("structural", "is included in", [("local", whole)])
 
 
 @lru_cache(maxsize=1000)

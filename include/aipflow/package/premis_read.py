@@ -11,6 +11,9 @@ from aipflow.xmlread import Element, local_name, records
 from aipflow.xmlwrite import XSI
 
 _P = f"{{{PREMIS}}}"
+_KINDS = _P + "objectIdentifierType", _P + "messageDigestAlgorithm"
+_VALUES = _P + "objectIdentifierValue", _P + "messageDigest"
+_SIZE = _P + "size"
 
 
 def _texts(element: Element, name: str) -> list[str]:
@@ -40,11 +43,16 @@ def read_events(path: Path) -> Iterator[EventEntry]:
 
 def read_file_fixity(path: Path) -> Iterator[tuple[str, str, str]]:
     """Each file's path, size and SHA-256."""
-    for file in _parts(path, "object"):
-        names = dict(zip(_texts(file, "objectIdentifierType"), _texts(file, "objectIdentifierValue"), strict=False))
-        digests = dict(zip(_texts(file, "messageDigestAlgorithm"), _texts(file, "messageDigest"), strict=False))
-        if "filepath" in names:
-            yield names["filepath"], _text(file, "size"), digests.get("SHA-256", "")
+    for file in records(path, _P + "object"):
+        # A kind comes before its value, and one pass finds them all.
+        found, kind = dict[str, str](), ""
+        for part in file.iter(*_KINDS, *_VALUES, _SIZE):
+            if (tag := part.tag) in _KINDS:
+                kind = part.text or ""
+            else:
+                found.setdefault(_SIZE if tag == _SIZE else kind, part.text or "")
+        if "filepath" in found:
+            yield found["filepath"], found.get(_SIZE, ""), found.get("SHA-256", "")
 
 
 def read_history(path: Path) -> dict[str, dict[tuple[str, str], str]]:

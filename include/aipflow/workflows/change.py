@@ -9,14 +9,13 @@ from urllib.parse import quote
 
 from msgspec import Struct
 
-from aipflow.digests import LABELS, digest_file, from_disk, map_files
 from aipflow.disk import flushing
-from aipflow.errors import AipflowError, EnvironmentFault
+from aipflow.errors import AipflowError
 from aipflow.model.finding import Finding
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.provenance import Event
 from aipflow.model.submission import Submission
-from aipflow.model.text import counted, timestamp, writable
+from aipflow.model.text import timestamp, writable
 from aipflow.package import layout
 from aipflow.package.folder import PackageFile, PackageFolder
 from aipflow.package.identifiers import uri_of
@@ -29,9 +28,8 @@ from aipflow.storage.logs import read_logs, write_log
 from aipflow.work_folders import scratch_folder
 from aipflow.workflows.events import own_event
 from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.read_back import Claims, read_back
 from aipflow.workflows.stored_aip import StoredAip
-
-Claims = Mapping[str, Mapping[str, str]]  # a producer's checksums, by path in the AIP and by algorithm
 
 
 class UnsoundAip(AipflowError):
@@ -146,27 +144,6 @@ def commit(
         if sealed.version > 1:
             write_log(holdings.storage.object_root(draft.uri), f"v{sealed.version}-commit", checks, holdings.home.work)
     return True
-
-
-def read_back(draft: Draft, files: list[PackageFile], claims: Claims) -> Event:
-    """Verify the bytes on the storage's disk: by the producer's checksums where there are any, or else by ours."""
-
-    def path(file: PackageFile) -> str:
-        return f"{draft.content}/{file.path}"
-
-    def verify(file: PackageFile) -> None:
-        expected = claims.get(file.path) or {"sha256": file.sha256}
-        if digest_file(path(file), expected) != (file.size, expected):
-            raise EnvironmentFault(f"Our copy of {file.path} did not read back as it was written. Check the disk.")
-
-    verified = sum(1 for _ in map_files(verify, from_disk(files, path), lambda file: file.size))
-    against = "their SHA-256"
-    if used := [claims[file.path] for file in files if file.path in claims]:
-        algorithms = ", ".join(sorted({LABELS[algorithm] for claim in used for algorithm in claim}))
-        against = (
-            f"the producer's checksums ({algorithms}) of {counted(len(used), 'file')}, and our SHA-256 of the others"
-        )
-    return own_event("fixity check", f"Read {counted(verified, 'file')} back from storage, and verified {against}.")
 
 
 def outcome_of(aip: StoredAip, status: Status, findings: list[Finding] | None = None) -> Outcome:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from aipflow.model.finding import Refusal
 from aipflow.model.outcome import Status
 from aipflow.package.accession import path_in_aip
-from aipflow.workflows.change import Claims, commit, is_committed
+from aipflow.workflows.change import commit, is_committed
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.ingest.package import Packaged, package
@@ -13,6 +13,7 @@ from aipflow.workflows.ingest.repeats import already_held, end_refused, end_with
 from aipflow.workflows.ingest.update import is_repeat
 from aipflow.workflows.job import Job
 from aipflow.workflows.migration.at_ingest import migrate_at_ingest
+from aipflow.workflows.read_back import Claims
 from aipflow.workflows.stored_aip import StoredAip
 
 

@@ -18,10 +18,11 @@ from aipflow.storage.inventory import Inventory, empty_inventory
 from aipflow.storage.logs import CHECKS
 from aipflow.storage.objects import StoredObject
 from aipflow.storage.purges import PurgeEntry
-from aipflow.workflows.change import Change, read_back, state_of
+from aipflow.workflows.change import Change, state_of
 from aipflow.workflows.events import deed
 from aipflow.workflows.export.whole import all_files
 from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.read_back import read_back
 from aipflow.workflows.stored_aip import StoredAip
 
 
