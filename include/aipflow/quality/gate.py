@@ -78,8 +78,8 @@ def _countries() -> list[str]:
 def _batch_definition() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.WARNING)  # or its import fills a task's log
-    # Seconds to import, so only when there is something to check; and a third less without its statistics and charts.
-    with deferring("scipy.stats", "altair"):
+    # Seconds to import, so only when there is something to check; and a third less without what we never ask of it.
+    with deferring("scipy.stats", "altair", "boto3", "jsonschema", "mistune"):
         import great_expectations as gx
     from great_expectations.data_context.types import base
     from great_expectations.execution_engine import pandas_execution_engine
