@@ -141,8 +141,8 @@ def catalogue(folder: Path) -> Iterator[Figure]:
     for name, work in (("`watch`", archive.watch), ("A search", partial(archive.list, "tithe-054321"))):
         yield Figure(f"{name} in 100,000 AIPs", "", median(seconds_of(work) for _ in range(ROUNDS)), 1, "s")
     with service(home) as http:
-        pages = ("", "deliveries", "holdings", "holdings?q=harbour+deed", f"holdings/{aip}", "formats", "fixity")
-        for page in pages:
+        holdings = ("holdings", "holdings?q=harbour+deed", f"holdings/{aip}")
+        for page in ("", "deliveries", *holdings, "formats", "fixity", "runs"):
             timed = (http.get(f"/aipflow/{page}").raise_for_status().elapsed.total_seconds() for _ in range(ROUNDS))
             yield Figure(f"The page `/aipflow/{page.replace(aip, 'ID')}`, likewise", "", median(timed), 1, "s")
 

@@ -29,6 +29,7 @@ from judges import (
     stored,
     xpath,
 )
+from specimens import add_rule, held, migrated
 
 
 def image(form):
@@ -157,6 +158,28 @@ def test_any_command_that_prints_xml_is_a_validator(archive, tmp_path, corpora):
     ]
     assert "Line 1 is odd" in xpath(history, "//p:eventOutcomeDetailNote/text()")
     assert xpath(history, "//p:agent[p:agentName='JHOVE']/p:agentVersion/text()")[0].startswith("Python 3")
+    assert_schema_valid(objects.parents[2], corpora)
+
+
+@pytest.mark.slow
+def test_verapdf_passes_the_pdfa_that_we_make_and_finds_out_a_false_claim(archive, tmp_path, corpora):
+    need("verapdf")
+    need("gs")
+    source = held(archive, tmp_path, {"a.pdf": (corpora / "formats/text_only_fontsNotEmbedded.pdf").read_bytes()})
+    add_rule(archive, source.files[0].puid, "pdfa", "ghostscript")
+    migrated(archive, source)
+    [made] = exported(archive, source, "dip").glob("representations/*/data/a.pdf")
+    with pikepdf.open(made) as document:
+        document.Root.OpenAction = pikepdf.Dictionary(S=pikepdf.Name.JavaScript, JS="1")
+        document.save(scripted := io.BytesIO())
+
+    archive = configured(archive, documented("operator.md", "toml", 2))
+    aip = held(archive, tmp_path, {"made.pdf": made.read_bytes(), "scripted.pdf": scripted.getvalue()})
+    objects, history = premis_of(archive, aip)
+    [found] = aip.findings
+    assert (found.location, found.rule, "JavaScript" in found.message) == ("scripted.pdf", "FORMAT-MALFORMED", True)
+    assert xpath(objects, "//p:object[.//validationReport/@isCompliant='true']/p:originalName/text()") == ["made.pdf"]
+    assert xpath(history, "//p:agent[p:agentName='veraPDF']/p:agentVersion/text()")[0].startswith("veraPDF 1.")
     assert_schema_valid(objects.parents[2], corpora)
 
 

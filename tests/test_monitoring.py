@@ -1,10 +1,14 @@
 """The metrics, and the Grafana dashboard and alert rules that rest on them."""
 
 import json
+import subprocess
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import httpx
 import promql_parser
+import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -14,6 +18,8 @@ from aipflow.workflows import overview
 from aipflow.workflows.holdings import Holdings
 from builders import folder
 from copies import with_replicas
+from judges import documented, need
+from running import RunningService, free_port, launched, wait_for
 from specimens import held, picture
 
 SHIPPED = Path(__file__).parents[1] / "monitoring"
@@ -77,3 +83,49 @@ def test_the_dashboard_and_the_alerts_use_only_metrics_that_we_export(archive, t
         promql_parser.walk(promql_parser.parse(query["expr"]), pre_visit=note)
     assert {selector.name for selector in selectors} == exported.keys()
     assert all(match.name in exported[one.name] for one in selectors for match in one.matchers.matchers)
+
+
+@contextmanager
+def prometheus(place, service):
+    """With the manual's settings and our rules. It gives what its API answers, or nothing while it starts."""
+    scraping = documented("service.md", "yaml").replace("/srv/archive", str(service.home))
+    settings = yaml.safe_load(scraping.replace("127.0.0.1:8080", service.url.removeprefix("http://")))
+    settings["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    settings["rule_files"] = [str(SHIPPED / "alerts.yaml")]
+    folder(place, {"prometheus.yml": yaml.safe_dump(settings)})
+    address = f"127.0.0.1:{free_port()}"
+
+    def ask(path, **parameters):
+        with suppress(httpx.HTTPError):
+            answer = httpx.get(f"http://{address}/api/v1/{path}", params=parameters, trust_env=False)
+            return answer.raise_for_status().json()["data"]
+        return {}
+
+    options = ["--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={address}"]
+    with subprocess.Popen(["prometheus", *options], cwd=place) as process:
+        try:
+            yield ask
+        finally:
+            process.terminate()
+
+
+@pytest.mark.slow
+def test_prometheus_scrapes_the_service_answers_each_panel_and_raises_the_alarm(archive, tmp_path):
+    need("prometheus")
+    held(archive, tmp_path, {"a.txt": "a"})
+    panels = json.loads((SHIPPED / "grafana.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    with (
+        launched(archive.home) as process,
+        prometheus(tmp_path / "watcher", RunningService(archive.home, process)) as ask,
+    ):
+
+        def firing():
+            return [one["annotations"]["summary"] for one in ask("alerts")["alerts"] if one["state"] == "firing"]
+
+        wait_for(lambda: all(ask("query", query=query).get("result") for query in queries))
+        wait_for(lambda: {rule["health"] for rule in ask("rules")["groups"][0]["rules"]} == {"ok"})
+        assert firing() == []
+        next((archive.home / "storage").rglob("a.txt")).write_text("b")
+        list(archive.audit())
+        assert wait_for(firing) == ["The copy storage has 1 damaged AIPs."]
