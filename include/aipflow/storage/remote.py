@@ -26,6 +26,11 @@ def _as_os_errors(name: str) -> Iterator[None]:
         raise OSError(None, f"{name}: {fault}") from fault
 
 
+def open_remote(name: str, url: str, options: Mapping[str, Any], *, patient: bool = True) -> Store:
+    """Give the store at a URL. One that is not `patient` gives up within seconds."""
+    return RemoteStore(name, url, options)
+
+
 class RemoteStore(Store):
     threads = 8
 

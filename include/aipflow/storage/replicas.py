@@ -58,10 +58,10 @@ def open_replica(home: Home, name: str, *, may_found: bool = False, afresh: bool
 def _store(home: Home, name: str) -> Store:
     place = replica_names(home)[name].removeprefix("file://")
     if "://" in place:
-        from aipflow.storage.remote import RemoteStore  # slow to import
+        from aipflow.storage.remote import open_remote  # slow to import
 
         options = {key.rstrip("/"): value for key, value in home.settings.storage.options.items()}
-        return RemoteStore(name, place, options.get(name, {}))
+        return open_remote(name, place, options.get(name, {}))
     path = (home.path / Path(place).expanduser()).resolve()
     if any(
         path.is_relative_to(own.resolve()) or own.resolve().is_relative_to(path) for own in (home.storage, home.work)

@@ -6,7 +6,7 @@ import shutil
 import stat
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
 from io import BytesIO
 from pathlib import Path
@@ -19,9 +19,19 @@ PRIMARY = "storage"
 NOT_A_FILE = -1  # the size of a link, a device or an empty folder, whose path ends in a slash
 STAGING = "extensions/aipflow-staging"
 
+Opener = Callable[[], AbstractContextManager[Readable]]
+
+
+class ColdFile(OSError):
+    """The file is in a storage class from which it cannot be read until it is thawed."""
+
+
+class OutOfReach(OSError):
+    """The whole store does not answer, so it is no use asking it for other files."""
+
 
 class Store(ABC):
-    """Raises FileNotFoundError for a missing file, and another OSError if it is out of reach."""
+    """Raises FileNotFoundError, ColdFile, OutOfReach, or another OSError for any other fault of one file."""
 
     name: str
     threads = 0  # how many requests are worth making at once, however small the files
@@ -56,6 +66,24 @@ class Store(ABC):
 
     def clear_leftovers(self) -> None:  # noqa: B027 - nor anything written aside
         """Of a transfer that was cut off."""
+
+    def abort_uploads(self, folder: str) -> None:  # noqa: B027 - a disk has no uploads
+        """Discard the parts of every unfinished upload below a folder."""
+
+    def exists(self, path: str) -> bool:
+        """Tell whether a file is there, even a cold one."""
+        try:
+            return self.read(path) is not None
+        except ColdFile:
+            return True
+
+    def matches_kept_checksum(self, path: str, sha256: str, md5: str, good: Opener | None = None) -> bool | None:
+        """Compare a file's right checksums with the one that the store keeps, without reading the file.
+
+        `good` opens a copy elsewhere that should have these checksums, for a store that keeps another kind.
+        Gives None where the store keeps nothing that can be compared.
+        """
+        return None
 
     def digest(self, path: str, size: int | None = None) -> str:
         with self.open(path, size) as file:
