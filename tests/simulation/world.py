@@ -1,0 +1,126 @@
+"""The folders of one simulated archive, and snapshots of what they hold."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from simulation.objects import Copy, History, OcflObject, continues, objects_among
+from simulation.trees import File, Tree, TreeReader, remove
+
+STORAGE = "storage"
+REPLICAS = ("replica-1", "replica-2")
+COPIES = (STORAGE, *REPLICAS)
+
+
+@dataclass
+class Snapshot:
+    """What every disk held after one step. An earlier one also serves as a backup."""
+
+    step: int
+    home: Tree  # without the storage
+    copies: dict[str, Copy]  # whatever is mounted in each copy's place
+
+    @property
+    def storage(self) -> Copy:
+        return self.copies[STORAGE]
+
+    @cached_property
+    def in_reach(self) -> dict[str, Copy]:
+        return {name: copy for name, copy in self.copies.items() if copy.is_in_reach}
+
+    @cached_property
+    def uris(self) -> list[str]:
+        """The objects on any copy in reach."""
+        return sorted({uri for copy in self.in_reach.values() for uri in copy.objects})
+
+    def holders(self, uri: str) -> dict[str, OcflObject]:
+        """An object on each copy in reach that has it."""
+        return {name: copy.objects[uri] for name, copy in self.in_reach.items() if uri in copy.objects}
+
+    def newest(self, uri: str) -> History:
+        return max((found.history for found in self.holders(uri).values()), key=len, default=())
+
+    def has_diverged(self, uri: str) -> bool:
+        return not all(continues(self.newest(uri), found.history) for found in self.holders(uri).values())
+
+    def objects(self) -> Iterator[tuple[str, str, OcflObject]]:
+        """Every object on every copy, with the copy's name and the object's URI."""
+        for name, copy in self.copies.items():
+            for uri, found in copy.objects.items():
+                yield name, uri, found
+
+    def in_home(self, *folders: str) -> dict[str, File]:
+        prefixes = tuple(f"{folder}/" for folder in folders)
+        return {path: file for path, file in self.home.files.items() if path.startswith(prefixes)}
+
+    @cached_property
+    def set_aside(self) -> list[OcflObject]:
+        return objects_among(self.in_home("set-aside"))
+
+    @cached_property
+    def outside_objects(self) -> list[dict[str, File]]:
+        """The files of each disk that are in no object's place, such as those that a cut-off command left."""
+        return [self.home.files, *(copy.other_files for copy in self.copies.values())]
+
+
+class World:
+    """A home with two replicas, below a folder that is emptied first."""
+
+    def __init__(self, root: Path, minter: str) -> None:
+        remove(root)
+        root.mkdir()
+        self.root = root
+        self.minter = minter
+        self.home = root / "home"
+        self.staging = root / "staging"
+        self.away: set[str] = set()
+        self.room: dict[str, int] = {}  # how many more files and folders fit on each replica that is filling up
+        self.deliveries: list[Path] = []
+        self.exports: list[Path] = []
+        self.snapshots: list[Snapshot] = []
+        self.reader = TreeReader()
+        self.make_home()
+        self.take_snapshot(step=0)
+
+    def make_home(self) -> None:
+        replicas = json.dumps([str(self.place(name)) for name in REPLICAS])
+        settings = f'[identifiers]\nminter = "{self.minter}"\n[storage]\nreplicas = {replicas}\n'
+        self.home.mkdir(exist_ok=True)
+        (self.home / "aipflow.toml").write_text(settings)
+
+    def place(self, copy: str) -> Path:
+        return self.home / STORAGE if copy == STORAGE else self.root / copy
+
+    def shelf(self, replica: str) -> Path:
+        """Where a replica's disk lies while it is away."""
+        return self.root / f"{replica}-away"
+
+    def name_of(self, copy: str) -> str:
+        """The name by which aipflow knows a copy."""
+        return copy if copy == STORAGE else str(self.place(copy))
+
+    def copy_named(self, name: str) -> str:
+        return Path(name).name
+
+    @property
+    def mounted(self) -> list[str]:
+        return [name for name in REPLICAS if name not in self.away]
+
+    @property
+    def now(self) -> Snapshot:
+        return self.snapshots[-1]
+
+    def take_snapshot(self, step: int) -> Snapshot:
+        copies = {name: self._read_copy(name) for name in COPIES}
+        self.snapshots.append(Snapshot(step, self.reader.read(self.home, leave_out=STORAGE), copies))
+        return self.now
+
+    def _read_copy(self, name: str) -> Copy:
+        if self.place(name).is_symlink():  # a second name for the other replica, and so no copy
+            return Copy(Tree())
+        tree = self.reader.read(self.place(name))
+        if self.snapshots and self.now.copies[name].tree == tree:
+            return self.now.copies[name]
+        return Copy(tree)
