@@ -1,0 +1,60 @@
+"""Tiny deliveries, some of which share bytes."""
+
+import hashlib
+from pathlib import Path
+
+from builders import drf_sip, folder
+from simulation.dice import Dice
+from simulation.objects import OcflObject
+from simulation.world import REPLICAS
+
+# The replicas on which an AIP of each preservation level belongs.
+LEVELS = {"low": (), "medium": REPLICAS[:1], "high": REPLICAS}
+NAMES = ("own.txt", "twin.txt", "a.txt", "b.txt")
+SHARED = ("The quay is to be mended.\n", "The harbour dues are raised.\n")
+
+
+def _files(step: int, dice: Dice) -> dict[str, str]:
+    files = {"own.txt": f"Delivered at step {step}, and at no other.\n"}
+    files[dice.pick(["a.txt", "b.txt"])] = dice.pick(SHARED)
+    if dice.chance(0.2):
+        files["twin.txt"] = files["own.txt"]
+    return files
+
+
+def make_folder(parent: Path, step: int, dice: Dice) -> Path:
+    return folder(parent / f"folder-{step}", _files(step, dice))
+
+
+def make_sip(parent: Path, step: int, dice: Dice) -> Path:
+    """Make a DRF SIP, whose name tells its preservation level."""
+    level = dice.pick(LEVELS)
+    sheets = {
+        "Descriptive_IE": [
+            ["md_field", "md_value"],
+            ["dcterms:identifier", f"local:{step}"],
+            ["dcterms:title", f"Minutes {step}"],
+        ],
+        "Administrative_Reps": [
+            ["rep_path", "md_field", "md_value"],
+            ["master", "bitstream_preservation_level", level],
+        ],
+    }
+    files = {f"master/{name}": content for name, content in _files(step, dice).items()}
+    return drf_sip(parent, sheets, files, name=f"ci_{level}_{step}")
+
+
+def due_replicas(found: OcflObject) -> tuple[str, ...]:
+    """The replicas on which an object belongs at least. An update can raise its level, and none lowers it."""
+    if not found.inventory:
+        return ()
+    for level, replicas in LEVELS.items():
+        if any(f"/ci_{level}_" in path for path in found.inventory.stored):
+            return replicas
+    return REPLICAS
+
+
+def payload_of(delivery: Path) -> set[str]:
+    """The digests of the content files in a delivery or an export."""
+    paths = [path for path in delivery.rglob("*.txt") if path.name in NAMES]
+    return {hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
