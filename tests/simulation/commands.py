@@ -1,0 +1,252 @@
+"""What an operator asks of aipflow. Each function chooses a command's arguments, and gives the call to make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from aipflow import Archive
+from aipflow.home import Home
+from aipflow.workflows import doctor, overview
+from aipflow.workflows.holdings import Holdings
+from simulation.deliveries import make_folder, make_sip
+from simulation.dice import Dice
+from simulation.model import Model, Purge
+from simulation.objects import id_of
+from simulation.world import World
+
+QUICK_CHECKS = ("storage", "catalogue", "replicas", "fixity")
+
+
+@dataclass(frozen=True)
+class Call:
+    command: str
+    arguments: str
+    invoke: Callable[[Archive], Any]
+    uri: str = ""  # of the AIP that it names
+    delivery: Path | None = None
+    purge: Purge | None = None
+    keep: str = ""  # the copy whose history is chosen
+    is_dry_run: bool = False
+
+    def __str__(self) -> str:
+        dry_run = "--dry-run" if self.is_dry_run else ""
+        return " ".join(filter(None, [self.command, id_of(self.uri), self.arguments, dry_run]))
+
+
+@dataclass(frozen=True)
+class Turn:
+    """What a command's arguments are chosen from."""
+
+    world: World
+    model: Model
+    dice: Dice
+    step: int
+
+    def pick_uri(self) -> str:
+        """Choose an AIP in the storage or, now and then, any that there has been."""
+        held = self.world.now.storage.objects
+        if held and self.dice.chance(0.85):
+            return self.dice.pick(held)
+        return self.dice.pick({origin.uri for origin in self.model.aips})
+
+
+def _ingest(delivery: Path) -> Call:
+    return Call("ingest", delivery.name, lambda archive: archive.ingest(delivery), delivery=delivery)
+
+
+def ingest(turn: Turn) -> Call:
+    make = make_sip if turn.dice.chance(0.3) else make_folder
+    delivery = make(turn.world.root / "deliveries", turn.step, turn.dice)
+    turn.world.deliveries.append(delivery)
+    return _ingest(delivery)
+
+
+def ingest_again(turn: Turn) -> Call:
+    return _ingest(turn.dice.pick(turn.world.deliveries))
+
+
+def ingest_export(turn: Turn) -> Call:
+    [package] = turn.dice.pick(turn.world.exports).iterdir()
+    return _ingest(package)
+
+
+def update(turn: Turn) -> Call:
+    uri = turn.pick_uri()
+    if turn.dice.chance(0.3):
+        delivery = turn.dice.pick(path for path in turn.world.deliveries if path.name.startswith("folder"))
+    else:
+        delivery = make_folder(turn.world.root / "deliveries", turn.step, turn.dice)
+    partial = turn.dice.chance(0.5)
+    return Call(
+        command="update",
+        arguments=f"{delivery.name} --partial" if partial else delivery.name,
+        invoke=lambda archive: archive.update(id_of(uri), delivery, partial=partial),
+        uri=uri,
+        delivery=delivery,
+    )
+
+
+def correct(turn: Turn) -> Call:
+    uri = turn.pick_uri()
+    fields = {"dcterms:title": f"Title {turn.step}"}
+    return Call("correct", "", lambda archive: archive.correct(id_of(uri), fields), uri=uri)
+
+
+def rollback(turn: Turn) -> Call:
+    uri = turn.dice.pick(uri for uri, found in turn.world.now.storage.objects.items() if len(found.history) > 1)
+    version = turn.dice.pick(range(1, len(turn.world.now.storage.objects[uri].history)))
+    return Call("rollback", f"--to {version}", lambda archive: archive.rollback(id_of(uri), version), uri=uri)
+
+
+def link(turn: Turn) -> Call:
+    uri = turn.pick_uri()
+    relation = turn.dice.pick(["collection", "parent"])
+    other = "Harbour" if relation == "collection" else id_of(turn.pick_uri())
+    return Call("link", f"--{relation} {other}", lambda archive: archive.link(id_of(uri), relation, other), uri=uri)
+
+
+def export(turn: Turn) -> Call:
+    uri = turn.pick_uri()
+    form = turn.dice.weighted({"aip": 4, "original": 1, "dip": 1})
+    destination = turn.world.root / f"export-{turn.step}"
+
+    def invoke(archive: Archive) -> Path:
+        made = archive.export(id_of(uri), destination, form=form)
+        if form == "aip" and archive.home == turn.world.home:
+            turn.world.exports.append(destination)
+        return made
+
+    return Call("export", f"--as {form}", invoke, uri=uri)
+
+
+def _purge(purge: Purge, paths: list[str]) -> Call:
+    def invoke(archive: Archive) -> Any:
+        return archive.purge(archive.plan_purge(id_of(purge.uri), paths), reason=purge.reason)
+
+    return Call("purge", " ".join(paths), invoke, uri=purge.uri, purge=purge)
+
+
+def purge_aip(turn: Turn) -> Call:
+    uri = turn.pick_uri()
+    origins = turn.model.origins_meant_by(uri, turn.world.now)
+    return _purge(Purge(uri=uri, origins=origins, reason=f"Order {turn.step}"), [])
+
+
+def purge_file(turn: Turn) -> Call:
+    inventories = {uri: found.inventory for uri, found in turn.world.now.storage.objects.items() if found.inventory}
+    uri = turn.dice.pick(inventories)
+    inventory = inventories[uri]
+    path = turn.dice.pick(inventory.payload)
+    purge = Purge(uri=uri, origins=(inventory.origin,), reason=f"Order {turn.step}", digest=inventory.payload[path])
+    return _purge(purge, [path])
+
+
+def audit(turn: Turn) -> Call:
+    return Call("audit", "", lambda archive: archive.audit())
+
+
+def repair(turn: Turn) -> Call:
+    return Call("repair", "", lambda archive: archive.audit(repair=True))
+
+
+def replicate(turn: Turn) -> Call:
+    return Call("replicate", "", lambda archive: archive.replicate())
+
+
+def replicate_afresh(turn: Turn) -> Call:
+    return Call("replicate", "--afresh", lambda archive: archive.replicate(afresh=True))
+
+
+def restore(turn: Turn) -> Call:
+    return Call("restore", "", lambda archive: archive.restore())
+
+
+def dry_run(turn: Turn) -> Call:
+    calls = {
+        "repair": lambda archive: archive.audit(repair=True, dry_run=True),
+        "replicate": lambda archive: archive.replicate(dry_run=True),
+        "restore": lambda archive: archive.restore(dry_run=True),
+    }
+    command = turn.dice.pick(calls)
+    return Call(command, "", calls[command], is_dry_run=True)
+
+
+def resolve_with(world: World, uri: str, keep: str) -> Call:
+    name = world.name_of(keep)
+    return Call("resolve", f"--keep {keep}", lambda archive: archive.resolve(id_of(uri), keep=name), uri=uri, keep=keep)
+
+
+def resolve(turn: Turn) -> Call:
+    """Resolve a diverged AIP; or, if there is none, any AIP, which must do no harm either."""
+    now = turn.world.now
+    diverged = [uri for uri in now.uris if now.has_diverged(uri)]
+    uri = turn.dice.pick(diverged or now.uris)
+    return resolve_with(turn.world, uri, turn.dice.pick(now.holders(uri)))
+
+
+def adopt(turn: Turn) -> Call:
+    return Call("adopt", "", lambda archive: archive.adopt())
+
+
+def reindex(turn: Turn) -> Call:
+    return Call("reindex", "", lambda archive: archive.reindex())
+
+
+def diagnose(turn: Turn) -> Call:
+    def invoke(archive: Archive) -> dict[str, doctor.Diagnosis]:
+        for name in doctor.CHECKS.keys() - QUICK_CHECKS:
+            del doctor.CHECKS[name]
+        return {diagnosis.check: diagnosis for diagnosis in doctor.diagnose(Home(archive.home))}
+
+    return Call("doctor", "", invoke)
+
+
+def health(turn: Turn) -> Call:
+    return Call("health", "", lambda archive: overview.health(Holdings(Home(archive.home))))
+
+
+# How often each command is chosen.
+COMMANDS = {
+    ingest: 4,
+    ingest_again: 3,
+    ingest_export: 2,
+    update: 4,
+    correct: 4,
+    rollback: 1,
+    link: 1.5,
+    export: 4,
+    purge_aip: 2,
+    purge_file: 4,
+    audit: 3,
+    repair: 5,
+    replicate: 9,
+    replicate_afresh: 1.5,
+    restore: 4,
+    dry_run: 1.5,
+    resolve: 1.5,
+    adopt: 1,
+    reindex: 1.5,
+    diagnose: 3,
+    health: 1,
+}
+# The commands that may be cut off, each with about as many changes to the disks as it makes.
+CUT_OFF_WITHIN = {
+    ingest: 20,
+    ingest_again: 10,
+    ingest_export: 20,
+    update: 15,
+    correct: 10,
+    link: 30,
+    purge_aip: 150,
+    purge_file: 300,
+    repair: 100,
+    replicate: 200,
+    replicate_afresh: 200,
+    restore: 100,
+    resolve: 200,
+    adopt: 10,
+    reindex: 5,
+}
+# What is tried in a staging copy of the home. Nobody adopts the replicas from there.
+IN_STAGING = (ingest, correct, purge_aip, purge_file, repair, replicate, restore, resolve)

@@ -1,0 +1,46 @@
+"""One command as the model sees it: the call, its answer, and the disks before and after."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simulation.commands import Call
+from simulation.model import Model
+from simulation.world import Snapshot, World
+
+
+@dataclass(frozen=True)
+class Event:
+    world: World
+    model: Model
+    call: Call
+    before: Snapshot
+    after: Snapshot
+    result: Any = None  # None if the command raised an error or was cut off
+    error: Exception | None = None
+    is_cut_off: bool = False
+
+    def answered(self, *commands: str) -> bool:
+        """Whether this is a real run of one of these commands, which gave an answer."""
+        return self.call.command in commands and self.result is not None and not self.call.is_dry_run
+
+    def succeeded(self, *commands: str) -> bool:
+        return self.answered(*commands) and self.exit_status == 0
+
+    @property
+    def rows(self) -> list[Any]:
+        return list(self.result) if isinstance(self.result, list | tuple) else [self.result]
+
+    @property
+    def exit_status(self) -> int:
+        return max(
+            (getattr(row, "exit_status", row.status in ("damaged", "failed", "behind")) for row in self.rows), default=0
+        )
+
+    def belongs_elsewhere(self, replica: str) -> bool:
+        """Whether a replica's marker names another home, or another place."""
+        marker = self.before.copies[replica].marker
+        return marker is not None and not self.is_own(replica)
+
+    def is_own(self, replica: str) -> bool:
+        marker = self.before.copies[replica].marker or {}
+        return marker.get("home") == str(self.world.home) and marker.get("name") == self.world.name_of(replica)

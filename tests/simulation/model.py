@@ -1,0 +1,110 @@
+"""What the model remembers: which AIPs there have been, what was purged, and what must still be there."""
+
+from dataclasses import dataclass, field
+
+from simulation.objects import History, OcflObject, Origin, continues
+from simulation.world import Snapshot
+
+# A purge of files writes these anew in every version.
+REWRITTEN = ("/content/METS.xml", "/content/manifest.txt", "/content/metadata/other/aip.json")
+
+
+@dataclass
+class Aip:
+    first_payload: frozenset[str]
+    digests: set[str] = field(default_factory=set)  # of every file that it has had
+    payload: set[str] = field(default_factory=set)
+    rewritten: set[str] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Purge:
+    uri: str
+    origins: tuple[Origin, ...]  # several, if it cannot be told which AIP of this ID was meant
+    reason: str  # unique, and so the purge's name in a register
+    digest: str = ""  # of the one file, unless the whole AIP goes
+
+
+class Model:
+    def __init__(self) -> None:
+        self.aips: dict[Origin, Aip] = {}
+        self.purges: list[Purge] = []  # all that were ordered and not refused
+        self.resolved: set[str] = set()  # the URIs for which a person has chosen a history
+        self.imported: set[Origin] = set()  # the AIPs that were made from an export
+        self.displaced: set[tuple[str, str]] = set()  # URI and digest of bytes that a command took out of every object
+        self.acknowledged: dict[str, History] = {}  # what the present home and catalogue have said that they stored
+        self.histories: set[tuple[str, History]] = set()  # every one that there has been, with its URI
+        self.is_damage_reported = False  # by the last audit, with no change since
+        self.was_cut_off = False
+        self.knows_its_replicas = True
+
+    def learn(self, snapshot: Snapshot) -> None:
+        """Note the AIPs and files that the inventories name."""
+        for _, _, found in snapshot.objects():
+            if inventory := found.inventory:
+                aip = self.aips.setdefault(inventory.origin, Aip(inventory.first_payload))
+                self.histories.add((inventory.origin.uri, inventory.history))
+                aip.digests.update(inventory.stored.values())
+                aip.payload.update(inventory.payload.values())
+                aip.rewritten.update(digest for path, digest in inventory.stored.items() if path.endswith(REWRITTEN))
+
+    def is_latest(self, uri: str, history: History) -> bool:
+        """Whether a history has every version that there has ever been under this ID."""
+        return all(continues(history, other) for other_uri, other in self.histories if other_uri == uri)
+
+    def origins(self, uri: str) -> tuple[Origin, ...]:
+        return tuple(origin for origin in self.aips if origin.uri == uri)
+
+    def origins_meant_by(self, uri: str, snapshot: Snapshot) -> tuple[Origin, ...]:
+        """The AIP that a person means by an ID: the one in the storage, or else any that has had the ID."""
+        found = snapshot.storage.objects.get(uri)
+        return (found.origin,) if found and found.origin else self.origins(uri)
+
+    def good_bytes(self, snapshot: Snapshot) -> set[tuple[str, str]]:
+        """The URI and digest of every file of which some object, on a copy or set aside, has a good copy."""
+        objects = [(uri, found) for _, uri, found in snapshot.objects()]
+        objects += [(found.origin.uri, found) for found in snapshot.set_aside if found.origin]
+        good = set()
+        for uri, found in objects:
+            for origin in self.origins(uri):
+                good.update((uri, digest) for digest in found.digests & self.aips[origin].digests)
+        return good
+
+    def purges_of(self, uri: str) -> list[Purge]:
+        return [purge for purge in self.purges if purge.uri == uri]
+
+    def may_apply(self, purge: Purge, origin: Origin) -> bool:
+        """Whether a purge may touch an AIP. One that came back from an export may count as the same AIP."""
+        is_imported = origin in self.imported or not self.imported.isdisjoint(purge.origins)
+        return origin in purge.origins or (is_imported and origin.uri == purge.uri)
+
+    def may_remove(self, origin: Origin) -> bool:
+        return any(self.may_apply(purge, origin) for purge in self.purges if not purge.digest)
+
+    def may_destroy(self, uri: str, digest: str) -> bool:
+        for origin in self.origins(uri):
+            aip = self.aips[origin]
+            for purge in self.purges:
+                doomed = {purge.digest, *aip.rewritten} if purge.digest else aip.digests
+                if digest in doomed and self.may_apply(purge, origin):
+                    return True
+        return False
+
+    def known_purges(self, snapshot: Snapshot) -> list[Purge]:
+        """The purges in the register of any copy in reach."""
+        reasons = {reason for copy in snapshot.in_reach.values() for reason in copy.purge_reasons}
+        return [purge for purge in self.purges if purge.reason in reasons]
+
+    def forbidden(self, purge: Purge, origin: Origin | None) -> set[str]:
+        """The digests that must go from an AIP. With no origin, from an object that has lost its inventories."""
+        candidates = (origin,) if origin else self.origins(purge.uri)
+        if len(candidates) != 1 or candidates != purge.origins:
+            return set()
+        return {purge.digest} if purge.digest else self.aips[candidates[0]].payload
+
+    def purged_bytes_in(self, uri: str, found: OcflObject | None, purges: list[Purge]) -> set[str]:
+        digests = set()
+        for purge in purges:
+            if found and purge.uri == uri:
+                digests |= found.digests & self.forbidden(purge, found.origin)
+        return digests
