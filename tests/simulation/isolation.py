@@ -1,0 +1,81 @@
+"""The promise of Isolation: trouble with one file, AIP or replica stops no other.
+
+Each check yields a sentence for every breach that it finds.
+"""
+
+import traceback
+from collections.abc import Iterator
+
+from aipflow.errors import AipflowError
+from simulation.deliveries import due_replicas
+from simulation.event import Event
+from simulation.objects import continues, id_of
+from simulation.world import STORAGE
+
+OVER_ALL_AIPS = ("audit", "repair", "replicate", "restore", "reindex")
+
+
+def ends_in_order(event: Event) -> Iterator[str]:
+    """A command may refuse, or meet a fault of the machine. One that works on all AIPs must go on."""
+    error = event.error
+    if error is None:
+        return
+    if not isinstance(error, AipflowError | OSError):
+        yield "it crashed:\n" + "".join(traceback.format_exception(error, limit=-4))
+    elif event.call.command in OVER_ALL_AIPS and _can_start(event):
+        yield f"the whole run stopped: {error!r}"
+
+
+def _can_start(event: Event) -> bool:
+    in_reach = event.before.in_reach.keys()
+    if event.call.command == "restore":
+        return bool(in_reach - {STORAGE})
+    return STORAGE in in_reach
+
+
+def _untroubled(event: Event) -> Iterator[str]:
+    """The AIPs that are sound wherever they are, with one history that no purge or loss has touched."""
+    before = event.before
+    for uri in before.uris:
+        is_sound = all(found.is_sound for found in before.holders(uri).values())
+        is_latest = event.model.is_latest(uri, before.newest(uri))
+        if is_sound and is_latest and not event.model.purges_of(uri):
+            yield uri
+
+
+def audit_reaches_every_aip(event: Event) -> Iterator[str]:
+    if not event.answered("audit", "repair"):
+        return
+    statuses = {row.id: row.status for row in event.rows}
+    for uri in event.after.storage.objects:
+        if id_of(uri) not in statuses:
+            yield f"{id_of(uri)} was not audited"
+
+
+def replicate_serves_every_working_replica(event: Event) -> Iterator[str]:
+    if not event.answered("replicate"):
+        return
+    for uri in _untroubled(event):
+        stored = event.before.storage.objects.get(uri)
+        if not stored:
+            continue
+        for name in due_replicas(stored):
+            found = event.after.copies[name].objects.get(uri)
+            if _is_working(event, name) and not (found and found.is_sound and continues(found.history, stored.history)):
+                yield f"{id_of(uri)} did not reach {name}, though nothing is wrong with either"
+
+
+def _is_working(event: Event, replica: str) -> bool:
+    copy = event.before.copies[replica]
+    is_writable = copy.tree.is_writable and replica not in event.world.room
+    is_readable = all(file.is_readable for file in copy.other_files.values())
+    return copy.is_in_reach and is_writable and is_readable and event.is_own(replica)
+
+
+def restore_brings_every_sound_aip(event: Event) -> Iterator[str]:
+    if not event.answered("restore"):
+        return
+    for uri in _untroubled(event):
+        stored = event.after.storage.objects.get(uri)
+        if not (stored and stored.is_sound and stored.history == event.before.newest(uri)):
+            yield f"{id_of(uri)} was not restored, though a replica has it sound"

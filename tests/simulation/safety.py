@@ -1,0 +1,153 @@
+"""The promises about what a command must never do: Keep, Choose, Forget and Identity.
+
+Each check yields a sentence for every breach that it finds.
+"""
+
+from collections.abc import Iterator
+
+from simulation.deliveries import payload_of
+from simulation.event import Event
+from simulation.objects import Copy, OcflObject, continues, id_of, objects_among
+from simulation.world import COPIES, REPLICAS, STORAGE, Snapshot
+
+READ_ONLY_COMMANDS = ("audit", "export", "doctor", "health", "reindex")
+
+
+def changed_paths(before: Copy, after: Copy) -> list[str]:
+    """The files that differ between two states of a copy, leaving out logs."""
+    old = before.tree.files
+    new = after.tree.files
+    return sorted(path for path in old.keys() | new.keys() if old.get(path) != new.get(path) and "/logs/" not in path)
+
+
+def loose_digests(snapshot: Snapshot) -> set[str]:
+    return {file.digest for files in snapshot.outside_objects for file in files.values()}
+
+
+def keeps_last_good_copies(event: Event) -> Iterator[str]:
+    model = event.model
+    gone = (model.good_bytes(event.before) | model.displaced) - model.good_bytes(event.after)
+    for uri, digest in sorted(gone):
+        if not model.may_destroy(uri, digest) and digest not in loose_digests(event.after):
+            yield f"the last good copy of {_path_of(digest, event.before)} of {id_of(uri)} is destroyed"
+
+
+def _path_of(digest: str, snapshot: Snapshot) -> str:
+    for _, _, found in snapshot.objects():
+        for path, file in found.files.items():
+            if file.digest == digest:
+                return path
+    return digest
+
+
+def writes_only_where_it_may(event: Event) -> Iterator[str]:
+    if event.call.is_dry_run or event.call.command in READ_ONLY_COMMANDS:
+        # Any command may finish a commit or a purge in the storage that was cut off.
+        untouched = REPLICAS if event.model.was_cut_off else COPIES
+    elif event.call.command == "restore":
+        untouched = REPLICAS
+    else:
+        return
+    for name in untouched:
+        changed = changed_paths(event.before.copies[name], event.after.copies[name])
+        if name == STORAGE:  # a new home makes its root, whatever the command
+            changed = [path for path in changed if path not in event.after.storage.other_files]
+        if changed:
+            yield f"it changed {changed[0]} on {name}"
+
+
+def keeps_sound_histories(event: Event) -> Iterator[str]:
+    for name, uri, old in event.before.objects():
+        new = event.after.copies[name].objects.get(uri)
+        if not old.is_sound or event.model.may_remove(old.origin) or _carries_on(new, old):
+            continue
+        if not any(_carries_on(other, old) for other in _everywhere(event.after, uri)):
+            yield f"the history of {id_of(uri)} that {name} had is no longer whole anywhere"
+        elif new and not continues(new.history, old.history) and not _may_replace(event, uri, new, old):
+            yield f"the sound history of {id_of(uri)} on {name} is replaced, though nobody chose another"
+
+
+def _may_replace(event: Event, uri: str, new: OcflObject, old: OcflObject) -> bool:
+    is_half_written = event.is_cut_off and continues(old.history, new.history)
+    return is_half_written or uri in event.model.resolved
+
+
+def _carries_on(new: OcflObject | None, old: OcflObject) -> bool:
+    return new is not None and new.is_complete and continues(new.history, old.history)
+
+
+def _everywhere(snapshot: Snapshot, uri: str) -> Iterator[OcflObject]:
+    yield from snapshot.holders(uri).values()
+    for files in snapshot.outside_objects:
+        yield from (found for found in objects_among(files) if found.origin and found.origin.uri == uri)
+
+
+def keeps_the_chosen_history(event: Event) -> Iterator[str]:
+    if not event.succeeded("resolve"):
+        return
+    uri = event.call.uri
+    chosen = event.before.copies[event.call.keep].objects[uri]
+    if not chosen.is_sound or event.model.may_remove(chosen.origin):
+        return
+    if not _carries_on(event.after.storage.objects.get(uri), chosen):
+        yield f"the storage does not have the history of {id_of(uri)} that was chosen"
+
+
+def brings_no_purged_bytes_back(event: Event) -> Iterator[str]:
+    model = event.model
+    known = model.known_purges(event.before)
+    for name, uri, new in event.after.objects():
+        old = event.before.copies[name].objects.get(uri)
+        had = old.digests if old else set()
+        if model.purged_bytes_in(uri, new, known) - had:
+            yield f"purged bytes of {id_of(uri)} have returned to {name}"
+
+
+def hands_out_no_purged_bytes(event: Event) -> Iterator[str]:
+    if not event.answered("export"):
+        return
+    uri = event.call.uri
+    found = event.before.storage.objects.get(uri)
+    if event.model.purged_bytes_in(uri, found, event.model.known_purges(event.before)) & payload_of(event.result):
+        yield f"purged bytes of {id_of(uri)} are exported"
+
+
+def gives_no_id_twice(event: Event) -> Iterator[str]:
+    """An ID is excused if every trace of it is lost. The same delivery may bring its own AIP back."""
+    model = event.model
+    for uri, found in event.after.storage.objects.items():
+        if not found.origin or found.origin in model.aips or event.call.command != "ingest":
+            continue
+        earlier = [model.aips[origin] for origin in model.origins(uri)]
+        is_same_aip = any(aip.payload >= found.inventory.first_payload for aip in earlier)
+        if earlier and not is_same_aip and (trace := _trace_of(event, uri)):
+            yield f"{id_of(uri)} is given to a second AIP, though {trace}"
+
+
+def _trace_of(event: Event, uri: str) -> str:
+    if holders := event.before.holders(uri):
+        return f"it is on {', '.join(holders)}"
+    if any(purge.uri == uri for purge in event.model.known_purges(event.before)):
+        return "a register has its purge"
+    if uri in event.model.acknowledged:
+        return "this home stored it"
+    for replica in sorted(event.world.away):
+        is_replaced = event.before.copies[replica].is_in_reach
+        shelved = Copy(event.world.reader.read(event.world.shelf(replica)))
+        if uri in shelved.objects and event.model.knows_its_replicas and not is_replaced:
+            return f"it is on {replica}, which is away"
+    return ""
+
+
+def leaves_others_replicas_alone(event: Event) -> Iterator[str]:
+    if event.call.command == "adopt":
+        return
+    for name in filter(event.belongs_elsewhere, REPLICAS):
+        if changed := changed_paths(event.before.copies[name], event.after.copies[name]):
+            yield f"it changed {changed[0]} on {name}, which is swapped or belongs to another home"
+
+
+def staging_changes_nothing(event: Event) -> Iterator[str]:
+    for name in COPIES:
+        if changed := changed_paths(event.before.copies[name], event.after.copies[name]):
+            yield f"the staging home changed {changed[0]} on {name}"

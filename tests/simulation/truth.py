@@ -1,0 +1,194 @@
+"""The promise of Truth: whatever a command calls fine is so on the disks.
+
+Each check yields a sentence for every breach that it finds.
+"""
+
+from collections.abc import Iterator
+
+from simulation.deliveries import due_replicas, payload_of
+from simulation.event import Event
+from simulation.objects import OcflObject, continues, id_of
+from simulation.world import REPLICAS, STORAGE
+
+
+def _prefixed(claim: str, objections: Iterator[str]) -> Iterator[str]:
+    return (f"{claim}, but {objection}" for objection in objections)
+
+
+def _uris_by_id(event: Event) -> dict[str, str]:
+    return {id_of(origin.uri): origin.uri for origin in event.model.aips}
+
+
+def _out_of_reach(event: Event) -> Iterator[str]:
+    for name in REPLICAS:
+        if name not in event.after.in_reach:
+            yield f"{name} is out of reach"
+
+
+def damage(event: Event, uri: str) -> Iterator[str]:
+    for name, found in event.after.holders(uri).items():
+        if found.damage:
+            yield f"in {id_of(uri)} on {name}, {found.damage[0]}"
+
+
+def storage_lags(event: Event, uri: str) -> Iterator[str]:
+    """Object if a replica has a version that the storage lacks."""
+    stored = event.after.storage.objects.get(uri)
+    history = stored.history if stored else ()
+    for name, found in event.after.holders(uri).items():
+        if found.origin and not event.model.may_remove(found.origin) and not continues(history, found.history):
+            yield f"{name} has a version of {id_of(uri)} that the storage lacks"
+
+
+def unfinished_purges(event: Event, name: str) -> Iterator[str]:
+    known = event.model.known_purges(event.after)
+    for uri, found in event.after.copies[name].objects.items():
+        if event.model.purged_bytes_in(uri, found, known):
+            yield f"{name} still has purged bytes of {id_of(uri)}"
+
+
+def losses(event: Event) -> Iterator[str]:
+    for uri, history in event.model.acknowledged.items():
+        stored = event.after.storage.objects.get(uri)
+        if not stored or (stored.history and not continues(stored.history, history)):
+            yield f"the storage has lost version {len(history)} of {id_of(uri)}"
+
+
+def replica_lags(event: Event, name: str) -> Iterator[str]:
+    """Object if a replica lacks a version that it should have."""
+    for uri, stored in event.after.storage.objects.items():
+        if name not in due_replicas(stored) or event.model.may_remove(stored.origin):
+            continue
+        found = event.after.copies[name].objects.get(uri)
+        # Only an audit promises to see rot, which may hide an inventory's versions from the model.
+        if not found or (not continues(found.history, stored.history) and not _has_same_paths(found, stored)):
+            yield f"{name} lacks version {len(stored.history)} of {id_of(uri)}"
+
+
+def _has_same_paths(found: OcflObject, stored: OcflObject) -> bool:
+    return not found.is_sound and found.files.keys() >= stored.files.keys()
+
+
+def _missing_files(event: Event, name: str) -> Iterator[str]:
+    for uri, found in event.after.copies[name].objects.items():
+        is_due = name == STORAGE or name in due_replicas(found)
+        if is_due and found.missing:
+            yield f"{name} lacks {found.missing[0]} of {id_of(uri)}"
+
+
+def audit_rows_are_true(event: Event) -> Iterator[str]:
+    if not event.answered("audit", "repair"):
+        return
+    uris = _uris_by_id(event)
+    for row in event.rows:
+        uri = uris.get(row.id)
+        if row.status in ("intact", "repaired"):
+            claim = f"{row.id} is called {row.status}"
+            if uri not in event.after.storage.objects:
+                yield f"{claim}, but the storage lacks it"
+            yield from _prefixed(claim, damage(event, uri))
+            yield from _prefixed(claim, storage_lags(event, uri))
+        for entry in row.copies:
+            name = event.world.copy_named(entry.copy)
+            found = event.after.copies[name].objects.get(uri)
+            if getattr(entry, "state", "") == "same" and not (found and found.is_sound):
+                yield f"{row.id} is called the same on {name}, but is not sound there"
+
+
+def audit_status_is_true(event: Event) -> Iterator[str]:
+    """A replica that is merely behind is only a warning."""
+    if not event.succeeded("audit", "repair"):
+        return
+    claim = "it exits with 0"
+    yield from _prefixed(claim, _out_of_reach(event))
+    yield from _prefixed(claim, losses(event))
+    for uri in event.after.uris:
+        yield from _prefixed(claim, damage(event, uri))
+        yield from _prefixed(claim, storage_lags(event, uri))
+    for name in event.after.copies:
+        yield from _prefixed(claim, unfinished_purges(event, name))
+
+
+def replicate_status_is_true(event: Event) -> Iterator[str]:
+    if not event.succeeded("replicate"):
+        return
+    claim = "it exits with 0"
+    yield from _prefixed(claim, _out_of_reach(event))
+    for name in REPLICAS:
+        yield from _prefixed(claim, replica_lags(event, name))
+        yield from _prefixed(claim, _missing_files(event, name))
+        yield from _prefixed(claim, unfinished_purges(event, name))
+
+
+def restore_is_true(event: Event) -> Iterator[str]:
+    if not event.answered("restore"):
+        return
+    uris = _uris_by_id(event)
+    for row in event.rows:
+        found = event.after.storage.objects.get(uris.get(row.id))
+        if getattr(row, "recovery", "") == "restored" and not (found and found.is_sound):
+            yield f"{row.id} is called restored, but is not sound in the storage"
+    if event.exit_status:
+        return
+    claim = "it exits with 0"
+    yield from _prefixed(claim, _out_of_reach(event))
+    yield from _prefixed(claim, losses(event))
+    yield from _prefixed(claim, _missing_files(event, STORAGE))
+    yield from _prefixed(claim, unfinished_purges(event, STORAGE))
+    for uri in event.after.uris:
+        yield from _prefixed(claim, storage_lags(event, uri))
+
+
+def purge_status_is_true(event: Event) -> Iterator[str]:
+    if not event.succeeded("purge"):
+        return
+    purge = event.call.purge
+    yield from _prefixed("it exits with 0", _out_of_reach(event))
+    if purge not in event.model.known_purges(event.after):
+        yield "it exits with 0, but no register has it"
+    for name, found in event.after.holders(purge.uri).items():
+        if event.model.purged_bytes_in(purge.uri, found, [purge]):
+            yield f"it exits with 0, but {name} still has the bytes"
+
+
+def deliveries_are_held(event: Event) -> Iterator[str]:
+    """A producer may delete their copy on hearing "stored" or "unchanged"."""
+    if not event.answered("ingest", "update") or event.result.status not in ("stored", "unchanged"):
+        return
+    uri = _uris_by_id(event).get(event.result.id)
+    found = event.after.storage.objects.get(uri)
+    lacking = payload_of(event.call.delivery) - (found.digests if found else set())
+    if any(not event.model.may_destroy(uri, digest) for digest in lacking):
+        yield f"the delivery is called {event.result.status}, but the storage has no good copy of one of its files"
+
+
+def exports_are_undamaged(event: Event) -> Iterator[str]:
+    if not event.answered("export"):
+        return
+    delivered = set()
+    for origin in event.model.origins(event.call.uri):
+        delivered |= event.model.aips[origin].payload
+    if payload_of(event.result) - delivered:
+        yield "the export has bytes that were never delivered"
+
+
+def doctor_is_true(event: Event) -> Iterator[str]:
+    if not event.answered("doctor"):
+        return
+    if event.result["storage"].ok and STORAGE not in event.after.in_reach:
+        yield "the storage is called fine, but is out of reach"
+    if event.result["fixity"].ok and event.model.is_damage_reported:
+        yield "fixity is called fine, but the last audit found damage"
+    replicas = event.result["replicas"]
+    if replicas.ok:
+        yield from _prefixed("the replicas are called fine", _out_of_reach(event))
+    for name in REPLICAS:
+        if f"{event.world.name_of(name)} is up to date" in replicas.detail:
+            yield from _prefixed(f"{name} is called up to date", replica_lags(event, name))
+            yield from _prefixed(f"{name} is called up to date", unfinished_purges(event, name))
+
+
+def health_is_true(event: Event) -> Iterator[str]:
+    """Health asks no replica, so it is held only to what an audit has found."""
+    if event.answered("health") and event.result.ok and event.model.is_damage_reported:
+        yield "the archive is called healthy, but the last audit found damage"
