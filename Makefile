@@ -8,7 +8,7 @@ LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --extra dev 
 export AIPFLOW_DEMO_SIP := $(value SIP)
 unexport SIP
 
-.PHONY: install demo serve cluster-secrets test test-slow bench crashes lint lock check-lock check-install
+.PHONY: install demo serve cluster-secrets test test-slow bench crashes simulate lint lock check-lock check-install
 
 install: $(INSTALLED)
 
@@ -42,6 +42,9 @@ bench: install
 
 crashes: install
 	$(BIN)/python tests/crashes.py
+
+simulate: install
+	PYTHONPATH=tests $(BIN)/python -m simulation $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,0 +1,80 @@
+"""The simulation's command line."""
+
+import argparse
+import os
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+from simulation import process
+from simulation.search import scratch_folder, try_seed, workers
+from simulation.sequence import Report, play, step_numbers
+
+PROGRESS_EVERY = 100
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="simulation", description="Check aipflow's promises about copies.")
+    parser.add_argument("--sequences", type=int, default=1000, help="how many seeds to try (default: 1000)")
+    parser.add_argument("--first", type=int, default=1, help="the first seed (default: 1)")
+    parser.add_argument("--steps", type=int, default=30, help="random steps in each sequence (default: 30)")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="worker processes (default: one a core)")
+    parser.add_argument("--no-shrink", action="store_true", help="print failures as they were found")
+    parser.add_argument("--replay", metavar="SEED[:STEP,...]", help="play one sequence, or some of its steps")
+    parser.add_argument("--keep", metavar="FOLDER", type=Path, help="replay in this new folder, and leave it there")
+    arguments = parser.parse_args()
+    if arguments.keep and arguments.keep.exists():
+        parser.error(f"{arguments.keep} exists already")
+    return arguments
+
+
+def describe(report: Report) -> str:
+    steps = ",".join(map(str, report.steps))
+    lines = [f"Seed {report.seed}", *report.log]
+    if report.breach:
+        lines.append(f"BROKEN {report.breach}")
+        lines.append(f'Replay: make simulate ARGS="--replay {report.seed}:{steps}"')
+    return "\n".join(lines) + "\n"
+
+
+def replay(arguments: argparse.Namespace, scratch: Path) -> int:
+    seed, colon, listed = arguments.replay.partition(":")
+    steps = [int(step) for step in listed.split(",") if step] if colon else step_numbers(arguments.steps)
+    root = arguments.keep.resolve() if arguments.keep else scratch / "replay"
+    process.prepare()
+    report = play(int(seed), steps, root)
+    print(describe(report))
+    return 1 if report.breach else 0
+
+
+def search(arguments: argparse.Namespace, scratch: Path) -> int:
+    seeds = range(arguments.first, arguments.first + arguments.sequences)
+    steps = step_numbers(arguments.steps)
+    attempt = partial(try_seed, steps=steps, scratch=scratch, should_shrink=not arguments.no_shrink)
+    start = time.monotonic()
+    failed = 0
+    with workers(arguments.jobs) as pool:
+        for done, report in enumerate(pool.map(attempt, seeds), start=1):
+            if report.breach:
+                failed += 1
+                print(describe(report), flush=True)
+            if done % PROGRESS_EVERY == 0 or done == len(seeds):
+                seconds = time.monotonic() - start
+                print(f"{done} sequences of {len(steps)} steps in {seconds:.0f} s: {failed} failed", flush=True)
+    return 1 if failed else 0
+
+
+def main() -> int:
+    arguments = parse_arguments()
+    # The order of a set of strings must be the same in a replay.
+    if os.environ.get("PYTHONHASHSEED") != "0":
+        os.execve(sys.executable, sys.orig_argv, {**os.environ, "PYTHONHASHSEED": "0"})
+    with scratch_folder() as scratch:
+        if arguments.replay:
+            return replay(arguments, scratch)
+        return search(arguments, scratch)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

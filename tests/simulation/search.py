@@ -1,0 +1,69 @@
+"""Playing many sequences in worker processes, and shrinking those that fail."""
+
+import multiprocessing
+import os
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from simulation import process
+from simulation.sequence import Report, play
+from simulation.trees import remove
+
+MEMORY_DISK = Path("/dev/shm")
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Make a folder in memory, where the system has a place for that."""
+    parent = MEMORY_DISK if os.access(MEMORY_DISK, os.W_OK) else None
+    folder = Path(tempfile.mkdtemp(prefix="aipflow-simulation-", dir=parent)).resolve()
+    try:
+        yield folder
+    finally:
+        remove(folder)
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[ProcessPoolExecutor]:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), initializer=process.prepare)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def own_folder(scratch: Path) -> Path:
+    """A worker keeps to one path, as aipflow caches its database engine by path."""
+    return scratch / str(os.getpid())
+
+
+def try_seed(seed: int, *, steps: tuple[int, ...], scratch: Path, should_shrink: bool) -> Report:
+    report = play(seed, steps, own_folder(scratch))
+    if report.breach and should_shrink:
+        return shrink(report, own_folder(scratch))
+    return report
+
+
+def shrink(report: Report, root: Path) -> Report:
+    """Drop ever shorter runs of steps, for as long as the same check still fails."""
+    size = max(len(report.steps) // 4, 1)
+    while True:
+        shorter = _drop_runs(report, size, root)
+        if size == 1 and shorter.steps == report.steps:
+            return report
+        report = shorter
+        size = max(size // 2, 1)
+
+
+def _drop_runs(report: Report, size: int, root: Path) -> Report:
+    start = 0
+    while start < len(report.steps):
+        trial = play(report.seed, report.steps[:start] + report.steps[start + size :], root)
+        if trial.check == report.check:
+            report = trial
+        else:
+            start += size
+    return report

@@ -1,0 +1,119 @@
+"""One seeded sequence: an opening, random steps, and the runbook."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from simulation import commands, faults, process, promises
+from simulation.commands import Turn
+from simulation.dice import Dice, NothingToChoose
+from simulation.event import Event
+from simulation.runner import Runner
+from simulation.world import World
+
+OPENING = (commands.ingest, commands.replicate)
+FIRST_STEP = len(OPENING) + 1
+RUNBOOK_STEP = 901
+CUT_OFF_CHANCE = 0.15
+STAGING_CHANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Report:
+    seed: int
+    steps: tuple[int, ...]  # the numbers of the random steps that were taken
+    log: list[str]
+    breach: str = ""
+    check: str = ""  # that found the breach
+
+
+def step_numbers(length: int) -> tuple[int, ...]:
+    return tuple(range(FIRST_STEP, FIRST_STEP + length))
+
+
+def play(seed: int, steps: Sequence[int], root: Path) -> Report:
+    """Play these steps of a seed's sequence in the folder `root`, up to the first broken promise."""
+    player = Player(seed, root)
+    taken = []
+    try:
+        player.open()
+        for step in steps:
+            taken.append(step)
+            player.take(step)
+        player.recover()
+    except promises.BrokenPromise as broken:
+        return Report(seed, tuple(taken), player.runner.log, breach=str(broken), check=broken.check)
+    except Exception as error:
+        error.add_note("\n".join([f"The simulation itself failed at seed {seed}:", *player.runner.log]))
+        raise
+    return Report(seed, tuple(taken), player.runner.log)
+
+
+class Player:
+    def __init__(self, seed: int, root: Path) -> None:
+        self.seed = seed
+        dice = Dice(f"world {seed}")
+        self.world = World(root, minter=dice.pick(["uuid", "numbered"]))
+        self.runner = Runner(self.world)
+        # Each sequence favours some actions and leaves out others, which reaches rare states sooner than an even mix.
+        self.weights = {
+            action: weight * dice.weighted({0: 2, 1: 5, 3: 2})
+            for action, weight in (commands.COMMANDS | faults.FAULTS).items()
+        }
+
+    def _turn(self, step: int) -> Turn:
+        process.begin_step(self.seed, step)
+        return Turn(self.world, self.runner.model, Dice(f"step {self.seed} {step}"), step)
+
+    def _run(self, step: int, command: Callable[[Turn], commands.Call]) -> Event:
+        return self.runner.run(step, command(self._turn(step)))
+
+    def open(self) -> None:
+        for step, command in enumerate(OPENING, start=1):
+            self._run(step, command)
+
+    def take(self, step: int) -> None:
+        """Draw actions until one is possible."""
+        turn = self._turn(step)
+        while True:
+            with suppress(NothingToChoose):
+                self._act(turn)
+                return
+
+    def _act(self, turn: Turn) -> None:
+        step = turn.step
+        action = turn.dice.weighted(self.weights)
+        if action in faults.FAULTS:
+            self.runner.suffer(step, action, turn.dice)
+            return
+        is_for_staging = turn.dice.chance(STAGING_CHANCE)
+        is_cut_off = turn.dice.chance(CUT_OFF_CHANCE)
+        call = action(turn)
+        if is_for_staging and action in commands.IN_STAGING and self.world.staging.exists():
+            self.runner.run_in_staging(step, call)
+        elif is_cut_off and action in commands.CUT_OFF_WITHIN:
+            self.runner.run(step, call, cut_off_at=turn.dice.up_to(commands.CUT_OFF_WITHIN[action]))
+        else:
+            self.runner.run(step, call)
+
+    def recover(self) -> None:
+        """End the faults, follow the runbook, and check what it has achieved."""
+        steps = count(RUNBOOK_STEP)
+        self.runner.suffer(next(steps), faults.end_outages, Dice(""))
+        for command in (commands.restore, commands.adopt, commands.replicate_afresh):
+            self._run(next(steps), command)
+        for uri in self.world.now.uris:
+            if self.world.now.has_diverged(uri):
+                self._resolve(next(steps), uri)
+        for command in (commands.reindex, commands.repair, commands.replicate):
+            self._run(next(steps), command)
+        promises.enforce(promises.AFTER_THE_RUNBOOK, self._run(next(steps), commands.audit))
+
+    def _resolve(self, step: int, uri: str) -> None:
+        """Keep any history that is whole."""
+        holders = self.world.now.holders(uri)
+        whole = [name for name, found in holders.items() if found.is_complete]
+        keep = self._turn(step).dice.pick(whole or holders)
+        self.runner.run(step, commands.resolve_with(self.world, uri, keep))
