@@ -1,0 +1,52 @@
+"""S3's errors, as the OSErrors that a store raises."""
+
+import errno
+
+from aipflow.storage.stores import ColdFile, OutOfReach
+
+_MISSING = {"404", "NoSuchKey", "XMinioInvalidObjectName", "XMinioInvalidResourceName"}
+_DENIED = {"403", "AccessDenied"}
+_WRONG_CREDENTIALS = {
+    "401",
+    "ExpiredToken",
+    "InvalidAccessKeyId",
+    "InvalidSecurity",
+    "InvalidToken",
+    "InvalidTokenId",
+    "SignatureDoesNotMatch",
+    "TokenRefreshRequired",
+}
+_OF_THE_WHOLE_STORE = {
+    "AccountProblem",
+    "AllAccessDisabled",
+    "AuthorizationHeaderMalformed",
+    "InvalidBucketName",
+    "NoSuchBucket",
+    "NotSignedUp",
+    "PermanentRedirect",
+    "RequestTimeTooSkewed",
+}
+
+
+class S3Error(OSError):
+    """An error of S3's that Python has no class for."""
+
+    code = ""
+
+
+def fault_for(code: str, message: str, place: str) -> OSError:
+    """Translate an error's code. An answer without a body has its HTTP status for a code."""
+    cause = f"{code}: {message.rstrip('.')}" if message else code
+    if code in _WRONG_CREDENTIALS:
+        return OutOfReach(errno.EACCES, f"S3 refuses the credentials ({cause})", place)
+    if code in _OF_THE_WHOLE_STORE:
+        return OutOfReach(errno.EIO, f"S3 refuses every request ({cause})", place)
+    if code in _MISSING:
+        return FileNotFoundError(errno.ENOENT, f"No such file ({cause})", place)
+    if code in _DENIED:
+        return PermissionError(errno.EACCES, f"S3 denies access ({cause})", place)
+    if code == "InvalidObjectState":
+        return ColdFile(errno.EIO, "The file is in a cold storage class, and must be thawed to be read", place)
+    fault = S3Error(errno.EIO, f"S3 answers with an error ({cause})", place)
+    fault.code = code
+    return fault

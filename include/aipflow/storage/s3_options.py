@@ -1,0 +1,104 @@
+"""From a replica's address and options, which are named as s3fs names them, to a botocore client."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import botocore
+import botocore.loaders
+import botocore.session
+from botocore.config import Config
+
+# An access point's ARN stands for a bucket, and has slashes of its own.
+_ADDRESS = re.compile(r"(?P<bucket>arn:.*?[:/](?:accesspoint|bucket)[:/][^/]+|[^/]*)/*(?P<root>.*?)/*", re.DOTALL)
+_CREDENTIALS = {
+    "key": "aws_access_key_id",
+    "username": "aws_access_key_id",
+    "secret": "aws_secret_access_key",
+    "password": "aws_secret_access_key",
+    "token": "aws_session_token",
+}
+_CLIENT_OPTIONS = {**_CREDENTIALS, "endpoint_url": "endpoint_url"}
+_OTHER_OPTIONS = {
+    "anon",
+    "client_kwargs",
+    "config_kwargs",
+    "profile",
+    "requester_pays",
+    "s3_additional_kwargs",
+    "use_ssl",
+}
+# These tune the caches and the event loop of s3fs and aiobotocore, and have no effect here.
+_IGNORED_OPTIONS = {
+    "asynchronous",
+    "cache_regions",
+    "default_block_size",
+    "default_cache_type",
+    "default_fill_cache",
+    "fixed_upload_size",
+    "listings_expiry_time",
+    "local_expiry_check",
+    "max_concurrency",
+    "max_paths",
+    "skip_instance_cache",
+    "use_listings_cache",
+    "version_aware",
+}
+_IGNORED_CONFIG = {"connector_args", "warm_up_loader_caches"}
+_DEFAULT_CONFIG = {
+    "connect_timeout": 5,
+    "read_timeout": 15,
+    "max_pool_connections": 16,
+    "retries": {"total_max_attempts": 1},  # `Patience` adds to these
+    # The store sends and compares checksums itself.
+    "request_checksum_calculation": "when_required",
+    "response_checksum_validation": "when_required",
+}
+
+
+def split_address(url: str) -> tuple[str, str]:
+    """Give the bucket, and what every key begins with."""
+    match = _ADDRESS.fullmatch(url.partition("://")[2])
+    assert match  # every part of the pattern may be empty
+    prefix = f"{match['root']}/" if match["root"] else ""
+    return match["bucket"], prefix
+
+
+def create_client(options: Mapping[str, Any], forced_config: Mapping[str, Any]) -> Any:
+    """Make a client. This may look for credentials, and raises an error of any kind for a wrong option."""
+    unknown = options.keys() - _CLIENT_OPTIONS.keys() - _OTHER_OPTIONS - _IGNORED_OPTIONS
+    if unknown:
+        raise ValueError(f"there is no option {min(unknown)}")
+
+    arguments = {"use_ssl": options.get("use_ssl", True), **options.get("client_kwargs", {})}
+    for option, argument in _CLIENT_OPTIONS.items():
+        if options.get(option):
+            arguments[argument] = options[option]
+
+    config = {**_DEFAULT_CONFIG, **options.get("config_kwargs", {}), **forced_config}
+    config = {name: value for name, value in config.items() if name not in _IGNORED_CONFIG}
+    if options.get("anon"):
+        config["signature_version"] = botocore.UNSIGNED
+        arguments = {name: value for name, value in arguments.items() if name not in _CREDENTIALS.values()}
+
+    session = botocore.session.Session(profile=options.get("profile"))
+    session.register_component("data_loader", _shared_loader())
+    return session.create_client("s3", config=Config(**config), **arguments)
+
+
+@cache
+def _shared_loader() -> Any:
+    """Parsing S3's description anew would take most of the time that a page spends on a store."""
+    return botocore.loaders.create_loader()
+
+
+def standing_parameters(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the parameters that go with every request that takes them."""
+    parameters = dict(options.get("s3_additional_kwargs", {}))
+    if "acl" in parameters:
+        parameters.setdefault("ACL", parameters["acl"])
+    if options.get("requester_pays"):
+        parameters["RequestPayer"] = "requester"
+    parameters.pop("ChecksumType", None)  # S3 keeps the SHA-256 of parts in one way only
+    return parameters
