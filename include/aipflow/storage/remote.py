@@ -1,4 +1,4 @@
-"""A copy on S3, or wherever else fsspec reaches."""
+"""Opening a copy by its address, and the store for wherever fsspec reaches other than S3."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -8,11 +8,12 @@ import fsspec
 
 from aipflow.digests import Readable, digest_stream
 from aipflow.errors import DamagedAip
+from aipflow.storage.s3 import S3Store
 from aipflow.storage.stores import Store, verify
 
-PART_BYTES, MOST_PARTS = 16 * 2**20, 9000
-# One that is down is given up within seconds: the next run tries again.
-S3_DEFAULTS = {"config_kwargs": {"connect_timeout": 10, "retries": {"max_attempts": 1}}}
+PART_BYTES = 16 * 2**20
+MOST_PARTS = 9000
+S3_PROTOCOLS = ("s3", "s3a")
 
 
 @contextmanager
@@ -27,8 +28,14 @@ def _as_os_errors(name: str) -> Iterator[None]:
 
 
 def open_remote(name: str, url: str, options: Mapping[str, Any], *, patient: bool = True) -> Store:
-    """Give the store at a URL. One that is not `patient` gives up within seconds."""
-    return RemoteStore(name, url, options)
+    """Give the store at a URL. One on S3 that is not `patient` gives up within seconds."""
+    if url.partition("://")[0] not in S3_PROTOCOLS:
+        return RemoteStore(name, url, options)
+    # fsspec's own files and variables, such as FSSPEC_S3_ENDPOINT_URL, supply defaults.
+    defaults: dict[str, Any] = {}
+    for protocol in S3_PROTOCOLS:
+        defaults |= fsspec.config.conf.get(protocol, {})
+    return S3Store(name, url, {**defaults, **options}, patient=patient)
 
 
 class RemoteStore(Store):
@@ -36,12 +43,9 @@ class RemoteStore(Store):
 
     def __init__(self, name: str, url: str, options: Mapping[str, Any]) -> None:
         self.name = name
-        defaults = S3_DEFAULTS if url.startswith("s3") else {}
         with _as_os_errors(name):
-            self._system, root = fsspec.url_to_fs(url, **{**defaults, **options}, use_listings_cache=False)
+            self._system, root = fsspec.url_to_fs(url, **options, use_listings_cache=False)
         self._root = root.rstrip("/")
-        if defaults:
-            self._system.retries = 2
 
     def _full(self, path: str) -> str:
         return f"{self._root}/{path}".rstrip("/")
@@ -59,10 +63,9 @@ class RemoteStore(Store):
 
     @contextmanager
     def open(self, path: str, size: int | None = None) -> Iterator[Readable]:
-        known = {"size": size} if size and "s3" in self._system.protocol else {}
         with (
             _as_os_errors(self.name),
-            self._system.open(self._full(path), "rb", block_size=PART_BYTES, **known) as file,
+            self._system.open(self._full(path), "rb", block_size=PART_BYTES) as file,
         ):
             yield file
 

@@ -1,0 +1,148 @@
+"""A copy on S3."""
+
+import errno
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, closing, suppress
+from functools import partial
+from io import BytesIO
+from typing import Any, TypeVar
+
+from aipflow.digests import Readable
+from aipflow.storage import s3_checksums, s3_unfinished
+from aipflow.storage.s3_client import S3Client
+from aipflow.storage.s3_download import Download
+from aipflow.storage.s3_faults import fault_for
+from aipflow.storage.s3_keys import MARK, Keys, holding_folder
+from aipflow.storage.s3_retries import IMPATIENT, PATIENT
+from aipflow.storage.s3_upload import upload_file
+from aipflow.storage.stores import Opener, Store
+
+DELETES_IN_A_BATCH = 1000
+OBJECT_DEPTH = 4  # three tuples and the ID
+
+Result = TypeVar("Result")
+
+
+class S3Store(Store):
+    threads = 8
+
+    def __init__(self, name: str, url: str, options: Mapping[str, Any], *, patient: bool = True) -> None:
+        self.name = name
+        self._client = S3Client(url, options, PATIENT if patient else IMPATIENT)
+        self._prefix = self._client.prefix
+        self._keys = Keys(self._prefix)
+
+    def listing(self, folder: str) -> dict[str, int]:
+        start = _with_slash(folder)
+        sizes = self._keys.paths(self._client.sizes(self._prefix + holding_folder(start)))
+        return {path.removeprefix(start): size for path, size in sizes.items() if path.startswith(start)}
+
+    def folders(self, folder: str) -> list[str]:
+        start = _with_slash(folder)
+        prefix = self._prefix + holding_folder(start)
+        files = []
+        names = []
+        for page in self._client.list_objects(prefix, Delimiter="/"):
+            files += [entry["Key"].removeprefix(prefix) for entry in page.get("Contents", [])]
+            names += [entry["Prefix"][len(prefix) : -1] for entry in page.get("CommonPrefixes", [])]
+        if holding_folder(start) != start or any(name.startswith(MARK) for name in files):
+            # A substitute key does not show its file's folders.
+            files = list(self.listing(folder))
+            names = [path.partition("/")[0] for path in files if "/" in path]
+        if not files and not names:
+            raise FileNotFoundError(errno.ENOENT, "No such folder", self._client.place(self._prefix + start))
+        return sorted(set(names))
+
+    def object_folders(self) -> list[str]:
+        """List the keys, and leap over the rest of each object in which a page ends."""
+        found = set()
+        after: str | None = self._prefix
+        while after is not None:
+            pages = self._client.list_objects(self._prefix, StartAfter=after or None)
+            after = None
+            for page in pages:
+                folders = [self._object_folder(entry["Key"]) for entry in page.get("Contents", [])]
+                is_leap = page.get("IsTruncated") and folders and folders[-1] and folders[-1] not in found
+                found.update(folders)
+                if is_leap:
+                    after = f"{self._prefix}{folders[-1]}0"  # "0" follows "/"
+                    break
+        return sorted(found - {""})
+
+    def _object_folder(self, key: str) -> str:
+        segments = key.removeprefix(self._prefix).split("/")
+        is_in_object = len(segments) > OBJECT_DEPTH and len(segments[0]) == 3
+        return "/".join(segments[:OBJECT_DEPTH]) if is_in_object else ""
+
+    def open(self, path: str, size: int | None = None) -> AbstractContextManager[Readable]:
+        return closing(self._at_its_key(path, partial(Download, self._client)))
+
+    def exists(self, path: str) -> bool:
+        try:
+            self._at_its_key(path, lambda key: self._client.call("HeadObject", Key=key))
+        except FileNotFoundError:
+            return False
+        return True
+
+    def matches_kept_checksum(self, path: str, sha256: str, md5: str, good: Opener | None = None) -> bool | None:
+        return self._at_its_key(path, lambda key: s3_checksums.matches(self._client, key, sha256, md5, good))
+
+    def _at_its_key(self, path: str, action: Callable[[str], Result]) -> Result:
+        *others, last = self._keys.candidates(path)
+        for key in others:
+            with suppress(FileNotFoundError):
+                return action(key)
+        return action(last)
+
+    def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
+        # Labels come first and go last: without their file, they are not listed.
+        for label in self._keys.labels(path):
+            upload_file(self._client, label, BytesIO(), size=0, sha256=None, path=path)
+        upload_file(self._client, self._keys.key(path), source, size=size, sha256=sha256, path=path)
+
+    def abort_uploads(self, folder: str) -> None:
+        """A substitute key does not show its file's folders, so for such a folder its neighbours' uploads go too."""
+        s3_unfinished.abort_below(self._client, self._prefix + holding_folder(_with_slash(folder)))
+
+    def remove(self, paths: Iterable[str]) -> None:
+        paths = [path for path in paths if not self._serves_another_path(path)]
+        self._delete([key for path in paths for key in self._keys.candidates(path)])
+        self._delete([label for path in paths for label in self._keys.labels(path)])
+
+    def _serves_another_path(self, path: str) -> bool:
+        """A substitute that lost a label is listed as a stray. Once it is repaired, it must not be removed as one."""
+        folder, _, name = path.rpartition("/")
+        is_like_substitute = name.startswith(MARK) and not self._keys.labels(path)
+        return is_like_substitute and name not in self.listing(folder)
+
+    def remove_tree(self, folder: str) -> None:
+        start = _with_slash(folder)
+        if holding_folder(start) == start:
+            # By key, so that the labels of a file that never arrived go too.
+            self._delete(sorted(self._client.sizes(self._prefix + start)))
+        else:
+            super().remove_tree(folder)
+
+    def _delete(self, keys: list[str]) -> None:
+        """Delete all that can be deleted, and then raise the first fault."""
+        faults: list[OSError] = []
+        batched = [key for key in keys if key.isprintable()]
+        for start in range(0, len(batched), DELETES_IN_A_BATCH):
+            objects = [{"Key": key} for key in batched[start : start + DELETES_IN_A_BATCH]]
+            answer = self._client.call("DeleteObjects", Delete={"Objects": objects, "Quiet": True})
+            for error in answer.get("Errors", []):
+                place = self._client.place(error.get("Key", ""))
+                faults.append(fault_for(error.get("Code", "no code"), error.get("Message", ""), place))
+        for key in keys:
+            if not key.isprintable():  # a batch is XML, which cannot carry every character
+                try:
+                    self._client.call("DeleteObject", Key=key)
+                except (FileNotFoundError, PermissionError) as fault:
+                    faults.append(fault)
+        for found in faults:
+            if not isinstance(found, FileNotFoundError):
+                raise found
+
+
+def _with_slash(folder: str) -> str:
+    return f"{folder.rstrip('/')}/" if folder else ""

@@ -1,0 +1,90 @@
+"""Finding and aborting multipart uploads, whose parts stay on the server until then.
+
+MinIO takes the prefix of a listing of uploads for a whole key. Without a prefix it lists only those that it has in
+memory, and so none from before a restart. For such a server, each upload's key is noted in an object until it ends.
+"""
+
+import hashlib
+from contextlib import closing
+from dataclasses import dataclass
+from urllib.parse import unquote_plus
+
+from aipflow.storage.s3_client import S3Client
+from aipflow.storage.s3_download import Download
+from aipflow.storage.s3_faults import S3Error
+
+NOTES = "extensions/aipflow-uploads/"
+_MARKERS = {"KeyMarker": "NextKeyMarker", "UploadIdMarker": "NextUploadIdMarker"}
+
+
+@dataclass(frozen=True)
+class Upload:
+    key: str
+    id: str
+
+
+def _listed(client: S3Client, prefix: str) -> list[Upload]:
+    found = []
+    # XML cannot carry every key as it is.
+    for page in client.pages("ListMultipartUploads", _MARKERS, Prefix=prefix, EncodingType="url"):
+        decode = unquote_plus if page.get("EncodingType") == "url" else str
+        page["NextKeyMarker"] = decode(page.get("NextKeyMarker", ""))  # for the next page's request
+        found += [Upload(decode(entry["Key"]), entry["UploadId"]) for entry in page.get("Uploads", [])]
+    return found
+
+
+def uploads_of(client: S3Client, key: str) -> list[Upload]:
+    return [upload for upload in _listed(client, key) if upload.key == key]
+
+
+def note_if_hidden(client: S3Client, upload: Upload) -> str | None:
+    """Note an upload that the server does not list by a prefix. Gives the note's key."""
+    try:
+        if upload in _listed(client, upload.key[:-1]):
+            return None
+    except PermissionError:
+        return None  # `abort_below` will be refused too, and say so
+    note = client.prefix + NOTES + hashlib.sha256(upload.key.encode()).hexdigest()
+    client.call("PutObject", Key=note, Body=upload.key.encode(), StorageClass=None, ChecksumAlgorithm="SHA256")
+    return note
+
+
+def abort(client: S3Client, upload: Upload) -> None:
+    try:
+        client.call("AbortMultipartUpload", Key=upload.key, UploadId=upload.id)
+    except S3Error as fault:
+        if fault.code != "NoSuchUpload":
+            raise
+
+
+def abort_below(client: S3Client, prefix: str) -> None:
+    """Abort every upload whose key begins so."""
+    uploads = _listed(client, prefix)
+    if not uploads:
+        uploads = _listed_in_bucket(client)
+    for upload in uploads:
+        if upload.key.startswith(prefix):
+            abort(client, upload)
+
+    for note in client.sizes(client.prefix + NOTES):
+        key = _noted_key(client, note)
+        if key and key.startswith(prefix):
+            for upload in uploads_of(client, key):
+                abort(client, upload)
+            client.call("DeleteObject", Key=note)
+
+
+def _listed_in_bucket(client: S3Client) -> list[Upload]:
+    """On MinIO, this finds the uploads of an earlier release, which have no note."""
+    try:
+        return _listed(client, "")
+    except PermissionError:
+        return []  # the rights end at the store's prefix, which has been listed
+
+
+def _noted_key(client: S3Client, note: str) -> str | None:
+    try:
+        with closing(Download(client, note)) as download:
+            return download.read(-1).decode(errors="replace")
+    except FileNotFoundError:
+        return None  # its upload has just ended
