@@ -1,5 +1,6 @@
 """Opening a copy by its address, and the store for wherever fsspec reaches other than S3."""
 
+import errno
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,16 +10,15 @@ import fsspec
 from aipflow.digests import Readable, digest_stream
 from aipflow.errors import DamagedAip
 from aipflow.storage.s3 import S3Store
-from aipflow.storage.stores import Store, verify
+from aipflow.storage.s3_checksums import PART_BYTES, part_size
+from aipflow.storage.stores import OutOfReach, Store, verify
 
-PART_BYTES = 16 * 2**20
-MOST_PARTS = 9000
 S3_PROTOCOLS = ("s3", "s3a")
 
 
 @contextmanager
 def _as_os_errors(name: str) -> Iterator[None]:
-    """Each backend has exceptions of its own."""
+    """Raise a backend's own exceptions as OSErrors."""
     try:
         yield
     except (OSError, DamagedAip):
@@ -31,6 +31,9 @@ def open_remote(name: str, url: str, options: Mapping[str, Any], *, patient: boo
     """Give the store at a URL. One on S3 that is not `patient` gives up within seconds."""
     if url.partition("://")[0] not in S3_PROTOCOLS:
         return RemoteStore(name, url, options)
+    if "@" in url.partition("://")[2].partition("/")[0]:
+        # Each message about the store would repeat the address, and so the secret.
+        raise OutOfReach(errno.EINVAL, "An S3 address cannot hold credentials. Give the options key and secret", name)
     # fsspec's own files and variables, such as FSSPEC_S3_ENDPOINT_URL, supply defaults.
     defaults: dict[str, Any] = {}
     for protocol in S3_PROTOCOLS:
@@ -39,6 +42,8 @@ def open_remote(name: str, url: str, options: Mapping[str, Any], *, patient: boo
 
 
 class RemoteStore(Store):
+    """A copy on any file system of fsspec's."""
+
     threads = 8
 
     def __init__(self, name: str, url: str, options: Mapping[str, Any]) -> None:
@@ -71,11 +76,10 @@ class RemoteStore(Store):
 
     def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
         with _as_os_errors(self.name):
-            file = self._system.open(
-                self._full(path), "wb", block_size=max(PART_BYTES, size // MOST_PARTS), autocommit=False
-            )
+            file = self._system.open(self._full(path), "wb", block_size=part_size(size), autocommit=False)
             try:
-                verify(digest_stream(source, ["sha256"], file.write)[1]["sha256"], sha256, path)
+                _, digests = digest_stream(source, ["sha256"], file.write)
+                verify(digests["sha256"], sha256, path)
                 file.close()
                 file.commit()
             except BaseException:

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import AbstractContextManager, closing
 from functools import partial
 from io import BytesIO
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ from aipflow.digests import Readable
 from aipflow.storage import s3_checksums, s3_unfinished
 from aipflow.storage.s3_client import S3Client
 from aipflow.storage.s3_download import Download
-from aipflow.storage.s3_faults import fault_for
+from aipflow.storage.s3_faults import S3Error, fault_for
 from aipflow.storage.s3_keys import MARK, Keys, holding_folder
 from aipflow.storage.s3_retries import IMPATIENT, PATIENT
 from aipflow.storage.s3_upload import upload_file
@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 
 
 class S3Store(Store):
+    """The keys below one prefix of a bucket."""
+
     threads = 8
 
     def __init__(self, name: str, url: str, options: Mapping[str, Any], *, patient: bool = True) -> None:
@@ -62,10 +64,11 @@ class S3Store(Store):
             after = None
             for page in pages:
                 folders = [self._object_folder(entry["Key"]) for entry in page.get("Contents", [])]
-                is_leap = page.get("IsTruncated") and folders and folders[-1] and folders[-1] not in found
+                last = folders[-1] if folders else ""
+                ends_in_new_object = last != "" and last not in found
                 found.update(folders)
-                if is_leap:
-                    after = f"{self._prefix}{folders[-1]}0"  # "0" follows "/"
+                if ends_in_new_object and page.get("IsTruncated"):
+                    after = f"{self._prefix}{last}0"  # "0" follows "/"
                     break
         return sorted(found - {""})
 
@@ -88,11 +91,19 @@ class S3Store(Store):
         return self._at_its_key(path, lambda key: s3_checksums.matches(self._client, key, sha256, md5, good))
 
     def _at_its_key(self, path: str, action: Callable[[str], Result]) -> Result:
-        *others, last = self._keys.candidates(path)
-        for key in others:
-            with suppress(FileNotFoundError):
-                return action(key)
-        return action(last)
+        """Apply an action to whichever key a file has."""
+        try:
+            return action(self._keys.key(path))
+        except FileNotFoundError as missing:
+            older = self._keys.older_key(path)
+            if older is None:
+                raise
+            try:
+                return action(older)
+            except S3Error as fault:
+                if fault.code == "400":  # the server allows no such key, and a HEAD's answer says no more
+                    raise missing from None
+                raise
 
     def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
         # Labels come first and go last: without their file, they are not listed.
@@ -101,7 +112,7 @@ class S3Store(Store):
         upload_file(self._client, self._keys.key(path), source, size=size, sha256=sha256, path=path)
 
     def abort_uploads(self, folder: str) -> None:
-        """A substitute key does not show its file's folders, so for such a folder its neighbours' uploads go too."""
+        """Abort the uploads below a folder. If its name is too long for a key, its neighbours' uploads go too."""
         s3_unfinished.abort_below(self._client, self._prefix + holding_folder(_with_slash(folder)))
 
     def remove(self, paths: Iterable[str]) -> None:
@@ -110,7 +121,10 @@ class S3Store(Store):
         self._delete([label for path in paths for label in self._keys.labels(path)])
 
     def _serves_another_path(self, path: str) -> bool:
-        """A substitute that lost a label is listed as a stray. Once it is repaired, it must not be removed as one."""
+        """Tell whether a path is the substitute key, or a label, of another file.
+
+        A substitute that lost a label is listed as a stray. Once it is repaired, it must not be removed as one.
+        """
         folder, _, name = path.rpartition("/")
         is_like_substitute = name.startswith(MARK) and not self._keys.labels(path)
         return is_like_substitute and name not in self.listing(folder)

@@ -30,6 +30,8 @@ def digest_of_parts(algorithm: str, digests: Iterable[bytes]) -> bytes:
 
 @dataclass(frozen=True)
 class KeptChecksum:
+    """What S3 recorded of an object when it was uploaded."""
+
     algorithm: str
     digest: bytes
     parts: int  # 0 if it is the digest of the whole; otherwise it is the digest of so many parts' digests
@@ -37,6 +39,7 @@ class KeptChecksum:
 
 
 def kept_checksum(client: S3Client, key: str) -> KeptChecksum | None:
+    """Fetch an object's SHA-256, or failing that its MD5. Gives None if S3 keeps neither."""
     head = client.call("HeadObject", Key=key, ChecksumMode="ENABLED")
     size = head.get("ContentLength", 0)
     etag = _ETAG.fullmatch(head.get("ETag", ""))
@@ -45,18 +48,19 @@ def kept_checksum(client: S3Client, key: str) -> KeptChecksum | None:
     if sha256:
         is_whole = head.get("ChecksumType") == "FULL_OBJECT"
         parts = 0 if is_whole else int(sha256["parts"] or parts)
-        return KeptChecksum("sha256", base64.b64decode(sha256["base64"]), parts, size)
+        return KeptChecksum(algorithm="sha256", digest=base64.b64decode(sha256["base64"]), parts=parts, size=size)
     if etag and not _has_opaque_etag(head):
-        return KeptChecksum("md5", bytes.fromhex(etag["md5"]), parts, size)
+        return KeptChecksum(algorithm="md5", digest=bytes.fromhex(etag["md5"]), parts=parts, size=size)
     return None
 
 
 def _has_opaque_etag(head: Answer) -> bool:
-    """Under a key from KMS or from the customer, an ETag looks like an MD5 and is none."""
+    """Tell whether an ETag only looks like an MD5, as it does under a key from KMS or from the customer."""
     return head.get("ServerSideEncryption", "AES256") != "AES256" or "SSECustomerAlgorithm" in head
 
 
 def matches(client: S3Client, key: str, sha256: str, md5: str, good: Opener | None) -> bool | None:
+    """Tell whether an object has these checksums. For one sent in parts, that takes a `good` copy to divide."""
     kept = kept_checksum(client, key)
     if kept is None:
         return None
@@ -108,7 +112,7 @@ def _actual_part_sizes(client: S3Client, key: str, kept: KeptChecksum) -> list[i
 
 
 def _compare_with_copy(kept: KeptChecksum, sizes: list[int], good: Opener, sha256: str) -> bool | None:
-    """Gives None if the copy is not good after all, which says nothing about the object."""
+    """Compare a kept checksum with that of a copy, divided so. Gives None if the copy is not good after all."""
     whole = hashlib.sha256()
     digests = []
     surplus = 0

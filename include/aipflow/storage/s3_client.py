@@ -20,7 +20,7 @@ Answer = dict[str, Any]
 
 
 class S3Client:
-    """Connects at its first request. Threads may share it."""
+    """Makes requests to a bucket. It connects at the first, and threads may share it."""
 
     def __init__(self, url: str, options: Mapping[str, Any], patience: Patience) -> None:
         self.bucket, self.prefix = split_address(url)
@@ -156,13 +156,13 @@ def _one_line(fault: Exception) -> str:
 
 
 def _add_content_md5(params: dict[str, Any], **_: object) -> None:
-    """Older servers demand it of a batch of deletes, and botocore no longer sends it."""
+    """Add the header that older servers demand of a batch of deletes, and that botocore no longer sends."""
     digest = hashlib.md5(params["body"], usedforsecurity=False).digest()
     params["headers"]["Content-MD5"] = base64.b64encode(digest).decode()
 
 
 def _refuse_other_documents(operation_model: Any, response_dict: dict[str, Any], **_: object) -> None:
-    """botocore would read an empty answer, or a proxy's web page, as a listing of nothing."""
+    """Refuse an empty answer or a proxy's web page, which botocore would read as a listing of nothing."""
     is_listing = operation_model.name.startswith("List") and response_dict["status_code"] < 300
     if is_listing and b"<List" not in response_dict["body"]:
         raise ValueError("the answer is not an S3 listing")

@@ -9,6 +9,8 @@ from aipflow.storage.stores import OutOfReach
 
 
 class Download:
+    """An object that is open for reading."""
+
     def __init__(self, client: S3Client, key: str) -> None:
         answer = client.call("GetObject", Key=key)
         if "ContentLength" not in answer:

@@ -57,6 +57,8 @@ def _substitute(path: str) -> str:
 
 
 class Keys:
+    """Maps the paths of one store to its keys, and back."""
+
     def __init__(self, prefix: str) -> None:
         self._prefix = prefix
 
@@ -67,10 +69,15 @@ class Keys:
         return self._prefix + _substitute(path)
 
     def candidates(self, path: str) -> list[str]:
-        """Give the keys that a file may have: an earlier release used its path wherever the server allowed."""
+        """Give the keys that a file may have."""
+        older = self.older_key(path)
+        return [self.key(path), older] if older else [self.key(path)]
+
+    def older_key(self, path: str) -> str | None:
+        """Give the other key that a file may have: an earlier release used its path wherever the server allowed."""
         if self._is_ordinary(path) or not self._is_valid_key(path):
-            return [self.key(path)]
-        return [self.key(path), self._prefix + path]
+            return None
+        return self._prefix + path
 
     def labels(self, path: str) -> list[str]:
         """Give the keys that spell a path. An ordinary path has none."""

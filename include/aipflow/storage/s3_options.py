@@ -10,6 +10,8 @@ import botocore.loaders
 import botocore.session
 from botocore.config import Config
 
+from aipflow.storage.s3_retries import ONE_ATTEMPT
+
 # An access point's ARN stands for a bucket, and has slashes of its own.
 _ADDRESS = re.compile(r"(?P<bucket>arn:.*?[:/](?:accesspoint|bucket)[:/][^/]+|[^/]*)/*(?P<root>.*?)/*", re.DOTALL)
 _CREDENTIALS = {
@@ -50,7 +52,7 @@ _DEFAULT_CONFIG = {
     "connect_timeout": 5,
     "read_timeout": 15,
     "max_pool_connections": 16,
-    "retries": {"total_max_attempts": 1},  # `Patience` adds to these
+    "retries": ONE_ATTEMPT,
     # The store sends and compares checksums itself.
     "request_checksum_calculation": "when_required",
     "response_checksum_validation": "when_required",
@@ -78,6 +80,7 @@ def create_client(options: Mapping[str, Any], forced_config: Mapping[str, Any]) 
 
     config = {**_DEFAULT_CONFIG, **options.get("config_kwargs", {}), **forced_config}
     config = {name: value for name, value in config.items() if name not in _IGNORED_CONFIG}
+    config["retries"] = {"mode": ONE_ATTEMPT["mode"], **config["retries"]}
     if options.get("anon"):
         config["signature_version"] = botocore.UNSIGNED
         arguments = {name: value for name, value in arguments.items() if name not in _CREDENTIALS.values()}

@@ -16,11 +16,13 @@ BUSY_STATUSES = {429, 500, 502, 503, 504}
 BUSY_CODES = {"InternalError", "OperationAborted", "RequestTimeout", "ServiceUnavailable", "SlowDown"}
 FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 8.0
+# In its default mode, botocore raises a connection's fault after its last attempt, without asking us.
+ONE_ATTEMPT = {"mode": "standard", "total_max_attempts": 1}
 
 
 @dataclass(frozen=True)
 class Patience:
-    """Times are in seconds."""
+    """How long a store waits for a server that is busy or silent. Times are in seconds."""
 
     while_busy: float
     while_silent: float
@@ -66,5 +68,5 @@ IMPATIENT = Patience(
     while_silent=0.3,
     resumptions=0,
     deadline=5,
-    forced_config={"connect_timeout": 4, "read_timeout": 4, "retries": {"total_max_attempts": 1}},
+    forced_config={"connect_timeout": 4, "read_timeout": 4, "retries": ONE_ATTEMPT},
 )

@@ -75,7 +75,7 @@ def abort_below(client: S3Client, prefix: str) -> None:
 
 
 def _listed_in_bucket(client: S3Client) -> list[Upload]:
-    """On MinIO, this finds the uploads of an earlier release, which have no note."""
+    """List the whole bucket's uploads. On MinIO, this finds those of an earlier release, which have no note."""
     try:
         return _listed(client, "")
     except PermissionError:

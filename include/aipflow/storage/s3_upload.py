@@ -113,7 +113,7 @@ class MultipartUpload:
         return Upload(self._key, answer["UploadId"]), {}
 
     def _send_next_part(self, source: Readable, sink: Callable[[memoryview], None]) -> int:
-        """Gives the part's size."""
+        """Send the next part unless the server has it, and give its size."""
         part = Part(source, self._part_size)
         if not part.size and self._sent:
             return 0
