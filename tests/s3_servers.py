@@ -1,8 +1,11 @@
 """Servers that speak S3 on loopback: a real MinIO, and moto behind a layer that injects faults.
 
 A module gets the fixtures with `pytest_plugins = ["s3_servers"]`. `moto` and `minio` each give a new bucket.
+
+PYTEST_DONT_REWRITE, as a module may import this one before it names it as a plugin.
 """
 
+import hashlib
 import io
 import logging
 import os
@@ -14,15 +17,21 @@ import time
 import uuid
 from collections import Counter
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http import HTTPStatus
 from urllib.parse import parse_qs
 
 import botocore.session
+import fsspec
 import httpx
 import pytest
 from botocore.config import Config
 
+from aipflow.digests import digest_stream
+from aipflow.storage import s3, s3_checksums, s3_client, s3_retries
+from aipflow.storage.remote import open_remote
+
+PART = 5 * 2**20  # the least that S3 allows
 KEY = "dummy"
 SECRET = "dummy-secret"
 # The first row whose method matches, and whose word is in the query, names a request.
@@ -51,6 +60,19 @@ def free_port():
 def access_to(port):
     """Give the options of a store on a port of this machine."""
     return {"endpoint_url": f"http://127.0.0.1:{port}", "key": KEY, "secret": SECRET}
+
+
+def sha256(content):
+    return hashlib.sha256(content).hexdigest()
+
+
+def put(store, path, content):
+    store.put(path, io.BytesIO(content), len(content), sha256(content))
+
+
+def matches(store, path, content, good=None):
+    md5 = hashlib.md5(content).hexdigest()
+    return store.matches_kept_checksum(path, sha256(content), md5, lambda: io.BytesIO(good or content))
 
 
 class Server:
@@ -85,6 +107,10 @@ class S3Bucket:
         lines = [f'{name} = "{value}"\n' for name, value in self.options.items()]
         return f'[storage.options."{self.url}"]\n' + "".join(lines)
 
+    def store(self, *, patient=True, **options):
+        """Open aipflow's store on the bucket. Its requests do meet the faults."""
+        return open_remote("replica", self.url, {**self.options, **options}, patient=patient)
+
     def at(self, path):
         return {"Bucket": self.name, "Key": f"archive/{path}"}
 
@@ -97,6 +123,13 @@ class S3Bucket:
 
     def write(self, path, content, **more):
         self.client.put_object(**self.at(path), Body=content, **more)
+
+    def write_through_s3fs(self, path, content, block_size=PART):
+        """Write as aipflow did before it had its own client for S3. This meets the faults too."""
+        system = fsspec.filesystem("s3", **self.options, skip_instance_cache=True)
+        with system.open(f"{self.url}/{path}", "wb", block_size=block_size, autocommit=False) as file:
+            digest_stream(io.BytesIO(content), [], file.write)
+        file.commit()
 
     def delete(self, path):
         self.client.delete_object(**self.at(path))
@@ -129,7 +162,7 @@ class Rule:
     times: float = float("inf")
     until: float = float("inf")
     status: int = 0
-    code: str = ""
+    body: str = ""
     after_bytes: int = 0
 
     def strikes(self, operation, path):
@@ -160,7 +193,10 @@ class Faults:
         self.refuse(status, code, until=time.monotonic() + seconds, **which)
 
     def refuse(self, status=403, code="AccessDenied", **which):
-        self._rules.append(Rule("refuse", status=status, code=code, **which))
+        self.answer(status, f"<Error><Code>{code}</Code><Message>Injected.</Message></Error>", **which)
+
+    def answer(self, status, body, **which):
+        self._rules.append(Rule("answer", status=status, body=body, **which))
 
     def cut_off(self, **which):
         """Close the connection, without acting on the request."""
@@ -191,8 +227,8 @@ class Faults:
         rule = self._rule_for(environ)
         if rule is None:
             return self._application(environ, start_response)
-        if rule.action == "refuse":
-            return _refusal(rule, start_response)
+        if rule.action == "answer":
+            return _answer(rule, start_response)
         if rule.action == "cut download":
             return _cut_short(self._application(environ, start_response), rule.after_bytes, environ)
         if rule.action == "lose answer":
@@ -212,8 +248,8 @@ class Faults:
             return next((rule for rule in self._rules if rule.strikes(operation, path)), None)
 
 
-def _refusal(rule, start_response):
-    body = f"<Error><Code>{rule.code}</Code><Message>Injected.</Message></Error>".encode()
+def _answer(rule, start_response):
+    body = rule.body.encode()
     start_response(f"{rule.status} {HTTPStatus(rule.status).phrase}", [("Content-Length", str(len(body)))])
     return [body]
 
@@ -305,3 +341,31 @@ def moto(moto_server):
 @pytest.fixture
 def minio(minio_server):
     return S3Bucket(minio_server)
+
+
+@pytest.fixture(params=["minio", "moto"])
+def bucket(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def server_down():
+    """Give the options of a store whose port refuses connections, and which no other program can take."""
+    with socket.socket() as held, _no_search_for_keys():
+        held.bind(("127.0.0.1", 0))
+        yield access_to(held.getsockname()[1])
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    monkeypatch.setattr(s3_checksums, "PART_BYTES", PART)
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """Shorten the waits of each store that is opened from now on."""
+    waits = {"while_busy": 0.02, "while_silent": 0.02}
+    impatient = replace(s3_retries.IMPATIENT, **waits)
+    monkeypatch.setattr(s3, "PATIENT", replace(s3_retries.PATIENT, **waits))
+    monkeypatch.setattr(s3, "IMPATIENT", impatient)
+    monkeypatch.setattr(s3_client, "IMPATIENT", impatient)
