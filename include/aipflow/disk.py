@@ -108,14 +108,3 @@ def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
     with open(path, "a") as file:
         fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
         yield
-
-
-@contextmanager
-def locked_folder(path: Path, *, wait: bool = True) -> Iterator[None]:
-    """As `locked`, where no lock file may be left."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-        yield
-    finally:
-        os.close(descriptor)

@@ -7,7 +7,9 @@ from aipflow.disk import write_atomically
 from aipflow.errors import BadSettings
 from aipflow.settings import TEMPLATE, read_settings
 
-FORMAT = 1
+FORMAT = 2
+# Format 2 only adds to format 1, and each addition is made when it is first needed.
+OLDER_FORMATS = ("1",)
 
 
 class Home:
@@ -19,6 +21,7 @@ class Home:
         self.inbox = self.path / "inbox"
         self.previews = self.path / "state" / "previews"
         self.quarantine = self.path / "quarantine"
+        self.set_aside = self.path / "set-aside"
         self.reports = self.path / "reports"
         self.schemas = self.path / "schemas"
         self.suites = self.path / "suites"
@@ -47,7 +50,9 @@ class Home:
             self.state.mkdir(parents=True, exist_ok=True)
             write_atomically(marker, f"{FORMAT}\n".encode())
         found = marker.read_text(errors="replace").strip()
-        if found != str(FORMAT):
+        if found in OLDER_FORMATS:
+            write_atomically(marker, f"{FORMAT}\n".encode())
+        elif found != str(FORMAT):
             raise BadSettings(
                 f"The home {self.path} has format {found}, and this aipflow knows format {FORMAT}. Upgrade aipflow."
             )

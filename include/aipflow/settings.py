@@ -68,8 +68,14 @@ class DaysByLevel(Section, frozen=True):
 class StorageSettings(Section, frozen=True):
     replicas: tuple[Annotated[str, Meta(min_length=1)], ...] = ()
     options: dict[str, dict[str, Any]] = {}  # fsspec's, by replica
+    cold: tuple[str, ...] = ()
     copies: CopiesByLevel = CopiesByLevel()
     work_days: Positive = 7
+
+    def __post_init__(self) -> None:
+        for place in self.cold:
+            if place.rstrip("/") not in (replica.rstrip("/") for replica in self.replicas):
+                raise ValueError(f'`cold` names "{place}", which is not among the `replicas`')
 
 
 class AuditSettings(Section, frozen=True):
@@ -197,6 +203,8 @@ TEMPLATE = """\
 [storage]
 # Further copies, as in ["/mnt/second-disk/archive", "s3://bucket/archive"].
 # replicas = []
+# Those of the replicas that are cold storage. Every AIP that asks for cold_storage_only goes to them.
+# cold = []
 # How many copies each bitstream_preservation_level gets, this one included; 0 for all.
 # copies = { low = 1, medium = 2, high = 0 }
 # After how many idle days a job that the service never finished is cleared away.

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from aipflow.disk import locked, locked_folder
+from aipflow.disk import locked
 from aipflow.home import Home
 
 OWNER = "owner.lock"  # held for as long as the process that made the folder lives
+BUSY = "busy.lock"  # held while a step runs in a job's folder
 
 
 @contextmanager
@@ -44,11 +45,12 @@ def sweep(home: Home) -> None:
                     path.unlink()
                 continue
             with locked(home.state / "work.lock"):
-                stack.enter_context(locked_folder(path, wait=False))
+                if (path / BUSY).exists():
+                    stack.enter_context(locked(path / BUSY, wait=False))
                 if is_owned := (path / OWNER).exists():
                     stack.enter_context(locked(path / OWNER, wait=False))
             # All but a service's jobs are named for a purpose, and get their owner as they are made.
             has_ended = is_owned or "-" in path.name or (home.reports / f"{path.name}.json").exists()
-            is_ordered = (home.state / "purging" / path.name).exists()  # it may hold an AIP's only copy
+            is_ordered = (home.state / "purging" / path.name).exists()  # format 1 kept a rebuilt object here
             if (has_ended or path.stat().st_mtime < long_ago) and not is_ordered:
                 shutil.rmtree(path, ignore_errors=True)

@@ -3,18 +3,23 @@
 import errno
 import os
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from aipflow.disk import flush, flush_tree, remove_empty_folders
 from aipflow.errors import DamagedAip, EnvironmentFault
-from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, Version
-from aipflow.storage.objects import StoredObject
+from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, Version, content_name
+from aipflow.storage.objects import publish_inventory
 from aipflow.storage.root import DECLARED_OBJECT, OBJECT_DECLARATION, StorageRoot, object_path
 
 
 class VersionTaken(Exception):
     """Another writer committed this version first."""
+
+
+def short_names(logical_paths: Iterable[str]) -> dict[str, str]:
+    """Give the content name of each path that is too long to be its own."""
+    return {path: name for path in logical_paths if (name := content_name(path)) != path}
 
 
 class Draft:
@@ -47,6 +52,15 @@ class Draft:
             self.publish()
         return inventory
 
+    def shorten(self, names: Mapping[str, str]) -> None:
+        """Move files with long paths to where the sealed inventory has them. This may run twice."""
+        for path, name in names.items():
+            if (self.content / path).exists():
+                (self.content / name).parent.mkdir(exist_ok=True)
+                (self.content / path).rename(self.content / name)
+        if names:
+            remove_empty_folders(self.content)
+
     def publish(self) -> None:
         """Make the draft's own folder a whole object, with this version as its newest."""
         (self.object_root / OBJECT_DECLARATION).write_bytes(DECLARED_OBJECT)
@@ -64,7 +78,7 @@ class Draft:
         for level in levels:
             if _renamed(self._folder / level, storage.path / level):
                 flush((storage.path / level).parent)
-                StoredObject(storage.object_root(self.uri), storage.scratch)  # opening publishes the new inventory
+                publish_inventory(storage.store, str(object_path(self.uri)))
                 return
         raise VersionTaken(self.uri)
 

@@ -1,6 +1,7 @@
 """An OCFL 1.1 inventory."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +12,22 @@ from msgspec import Struct
 INVENTORY = "inventory.json"
 SIDECAR = "inventory.json.sha256"
 
+LONGEST_CONTENT_NAME = 700  # bytes, which leaves room in an S3 key of 1,024 for a prefix and the object's folder
+
 Paths = dict[str, list[str]]  # by digest
+
+
+def content_name(logical_path: str) -> str:
+    """Give a file's path in a version's `content/`: its own, unless that is too long for an object store."""
+    encoded = logical_path.encode(errors="replace")
+    if len(encoded) <= LONGEST_CONTENT_NAME:
+        return logical_path
+    return f"long-paths/{hashlib.sha256(encoded).hexdigest()}"
+
+
+def version_of(path: str) -> int:
+    """Give the version in whose folder a path of an object lies, or 0."""
+    return int(match[1]) if (match := re.match(r"v([1-9]\d{0,8})/", path)) else 0
 
 
 class User(Struct, frozen=True):
@@ -43,13 +59,21 @@ class Inventory(Struct, frozen=True, rename="camel"):
         """Each logical path's SHA-256."""
         return {path: digest for digest, paths in self.versions[f"v{version}"].state.items() for path in paths}
 
+    def content(self) -> dict[str, str]:
+        """Each content path's SHA-256."""
+        return {path: digest for digest, paths in self.manifest.items() for path in paths}
+
+    def md5s(self) -> dict[str, str]:
+        """Each content path's MD5."""
+        return {path: digest for digest, paths in self.fixity["md5"].items() for path in paths}
+
     def followed_by(self, version: Version, added: Iterable[tuple[str, str, str]]) -> "Inventory":
         """`added` gives the logical path, SHA-256 and MD5 of each file in the new version's own folder."""
         head = f"v{self.newest + 1}"
         manifest = {digest: [*paths] for digest, paths in self.manifest.items()}
         md5s = {digest: [*paths] for digest, paths in self.fixity["md5"].items()}
         for path, sha256, md5 in added:
-            content_path = f"{head}/content/{path}"
+            content_path = f"{head}/content/{content_name(path)}"
             manifest.setdefault(sha256, []).append(content_path)
             md5s.setdefault(md5, []).append(content_path)
         versions = {**self.versions, head: version}
@@ -90,7 +114,11 @@ class Inventory(Struct, frozen=True, rename="camel"):
     def files(self) -> dict[str, bytes]:
         """The inventory and its sidecar, in the order in which they must be written."""
         content = msgspec.json.format(msgspec.json.encode(self), indent=1)
-        return {INVENTORY: content, SIDECAR: f"{hashlib.sha256(content).hexdigest()} {INVENTORY}\n".encode()}
+        return {INVENTORY: content, SIDECAR: sidecar_for(hashlib.sha256(content).hexdigest())}
+
+
+def sidecar_for(digest: str) -> bytes:
+    return f"{digest} {INVENTORY}\n".encode()
 
 
 def empty_inventory(uri: str) -> Inventory:

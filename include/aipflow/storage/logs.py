@@ -7,9 +7,10 @@ from pathlib import Path
 
 import msgspec
 
-from aipflow.disk import flush, write_atomically
 from aipflow.model.copies import CopyState
 from aipflow.model.provenance import Event
+from aipflow.storage.root import object_path
+from aipflow.storage.stores import ColdFile, Store
 
 CHECKS = "logs/copies.json"  # how each copy was last found
 
@@ -20,11 +21,27 @@ def read_checks(object_root: Path) -> list[CopyState]:
     return []
 
 
-def write_log(object_root: Path, name: str, events: Iterable[Event], scratch: Path) -> None:
-    logs = object_root / "logs"
-    logs.mkdir(exist_ok=True)
-    write_atomically(logs / f"{name}.jsonl", msgspec.json.Encoder().encode_lines(list(events)), scratch=scratch)
-    flush(object_root)
+def write_log(store: Store, uri: str, name: str, events: Iterable[Event]) -> None:
+    store.write(f"{object_path(uri)}/logs/{name}.jsonl", msgspec.json.Encoder().encode_lines(list(events)))
+
+
+def send_logs(source: Store, target: Store, source_folder: str, target_folder: str, *, only_missing: bool) -> None:
+    """Copy an object's logs, which hold history that no version has taken in yet. A .jsonl never changes."""
+    there = target.listing(f"{target_folder}/logs")
+    for name, size in source.listing(f"{source_folder}/logs").items():
+        if size <= 0 or (name in there and (only_missing or name.endswith(".jsonl"))):
+            continue
+        path = f"{target_folder}/logs/{name}"
+        content = _unless_cold(source, f"{source_folder}/logs/{name}")
+        if content and (name not in there or _unless_cold(target, path) != content):
+            target.write(path, content)
+
+
+def _unless_cold(store: Store, path: str) -> bytes | None:
+    try:
+        return store.read(path)
+    except ColdFile:
+        return None
 
 
 def read_logs(object_root: Path, pattern: str = "*") -> dict[str, Event]:

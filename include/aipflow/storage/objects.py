@@ -10,52 +10,56 @@ from functools import cached_property
 from pathlib import Path
 
 from aipflow.digests import BLOCK
-from aipflow.disk import locked_folder, write_atomically
 from aipflow.errors import DamagedAip
-from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, read_inventory
+from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory, content_name, decode_inventory, read_inventory
 from aipflow.storage.root import object_path
+from aipflow.storage.stores import DiskStore
 
 ADVICE = "Run `aipflow audit --repair`."
 
 
+def publish_inventory(store: DiskStore, folder: str) -> None:
+    """Finish a commit, by copying the newest version's inventory to the object's root.
+
+    A root inventory that is no earlier version's is damage, and stays for an audit to find.
+    """
+    newest = _newest_folder(store.root / folder)
+    wanted = {name: store.read(f"{folder}/v{newest}/{name}") or b"" for name in (INVENTORY, SIDECAR)}
+    found = {name: store.read(f"{folder}/{name}") for name in wanted}
+    if found == wanted or not decode_inventory(wanted[INVENTORY], wanted[SIDECAR]):
+        return
+    for name, content in found.items():
+        if not any(content == store.read(f"{folder}/v{version}/{name}") for version in range(newest, 0, -1)):
+            return
+    for name, content in wanted.items():
+        store.write(f"{folder}/{name}", content)
+
+
+def _newest_folder(root: Path) -> int:
+    return max((int(path.name[1:]) for path in root.iterdir() if re.fullmatch(r"v\d+", path.name)), default=0)
+
+
 class StoredObject:
-    def __init__(self, root: Path, scratch: Path) -> None:
-        """Open an object, finishing any commit that was cut off. `scratch` is on the same file system."""
-        self.root, self._scratch = root, scratch
+    def __init__(self, root: Path) -> None:
+        self.root = root
         self.inventory = self._load()
         if object_path(self.inventory.id).name != root.name:
             raise DamagedAip(f"{root} holds another object, {self.inventory.id}. {ADVICE}")
 
-    def _newest_folder(self) -> int:
-        return max((int(path.name[1:]) for path in self.root.iterdir() if re.fullmatch(r"v\d+", path.name)), default=0)
-
     def _load(self) -> Inventory:
+        """The newest version's own inventory serves where the root's is damaged, or a commit has not reached it."""
         published = read_inventory(self.root)
         if published and not (self.root / f"v{published.newest + 1}").exists():
             return published
-        with locked_folder(self.root):
-            number = self._newest_folder()
-            newest = read_inventory(self.root / f"v{number}")
-            if newest is None:
-                raise DamagedAip(f"The inventory of {self.root} is missing or damaged. {ADVICE}")
-            # Any other root inventory is damage. The version's copy serves for reading, and the evidence stays.
-            if self._root_file_is(SIDECAR, number - 1) and self._root_file_is(INVENTORY, number - 1, number):
-                for name in (INVENTORY, SIDECAR):
-                    content = (self.root / newest.head / name).read_bytes()
-                    write_atomically(self.root / name, content, scratch=self._scratch)
-            return newest
-
-    def _root_file_is(self, name: str, *versions: int) -> bool:
-        try:
-            content = (self.root / name).read_bytes()
-            return any(content == (self.root / f"v{version}" / name).read_bytes() for version in versions)
-        except FileNotFoundError:
-            return False
+        newest = read_inventory(self.root / f"v{_newest_folder(self.root)}")
+        if newest is None:
+            raise DamagedAip(f"The inventory of {self.root} is missing or damaged. {ADVICE}")
+        return newest
 
     def content_path(self, digest: str, logical_path: str) -> Path:
         """Of several files with these bytes, the one stored under this name, so that damage is told rightly."""
         paths = self.inventory.manifest[digest]
-        path = self.root / (self._namesakes.get((digest, logical_path)) or paths[-1])
+        path = self.root / (self._namesakes.get((digest, content_name(logical_path))) or paths[-1])
         if not path.is_file():
             raise DamagedAip(f"{logical_path} is missing from storage: there is no {path}. {ADVICE}")
         return path

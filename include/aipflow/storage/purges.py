@@ -1,22 +1,17 @@
-"""The one way in which stored bytes are destroyed: an object is swapped for a rebuilt one, or removed."""
+"""The register of purges. Each copy has one, which lists the purges that are done on that copy."""
 
-import shutil
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
-from aipflow.disk import flush
-from aipflow.storage.root import StorageRoot, object_path
-from aipflow.storage.stores import Store
-
 REGISTER = "purges.jsonl"
 
 
-class PurgeEntry(Struct, frozen=True):
-    """A line of the register, which lies in the storage root and so outlasts both the object and the catalogue."""
+class PurgeEntry(Struct, frozen=True, omit_defaults=True):
+    """A line of the register, which lies in the OCFL root and so outlasts both the object and the catalogue."""
 
     uri: str
     time: str
@@ -24,35 +19,37 @@ class PurgeEntry(Struct, frozen=True):
     reason: str
     whole: bool
     files: dict[str, str]  # by path, the SHA-256 that each had; not kept of a whole AIP, whose names may tell too much
+    origin: str = ""  # of the history that is meant; format 1 named none
+    sizes: dict[str, int] = {}  # of the purged content, by SHA-256
+    revokes: bool = False  # it purges nothing, but says that entries without an origin do not mean this one
+
+    @property
+    def digests(self) -> set[str]:
+        return {*self.files.values(), *self.sizes}
 
 
-def read_register(store: Store) -> list[PurgeEntry]:
+def decode_register(content: bytes | None) -> list[PurgeEntry]:
     """A damaged line is passed over, and comes back from another copy's register."""
     entries = []
-    for line in (store.read(REGISTER) or b"").splitlines():
+    for line in (content or b"").splitlines():
         with suppress(msgspec.DecodeError, UnicodeError):
             entries.append(msgspec.json.decode(line, type=PurgeEntry))
     return entries
 
 
-def register(store: Store, entries: Iterable[PurgeEntry]) -> None:
-    known = read_register(store)
-    if new := [entry for entry in entries if entry not in known]:
-        store.write(REGISTER, msgspec.json.Encoder().encode_lines([*known, *new]))
+def encode_register(entries: Iterable[PurgeEntry]) -> bytes:
+    return msgspec.json.Encoder().encode_lines(list(entries))
 
 
-def carry_out(storage: StorageRoot, entry: PurgeEntry, folder: Path) -> None:
-    """`folder` mirrors the root, and holds any rebuilt object. This may be cut off at any point, and run again."""
-    register(storage.store, [entry])
-    place, rebuilt = storage.object_root(entry.uri), folder / object_path(entry.uri)
-    if place.exists() and (entry.whole or rebuilt.exists()):
-        folder.mkdir(exist_ok=True)
-        place.rename(folder / "purged")
-    if rebuilt.exists():
-        rebuilt.rename(place)
-    for parent in place.parents[:3]:
-        with suppress(OSError):  # OCFL allows no empty folder
-            parent.rmdir()
-    flush(next(parent for parent in place.parents if parent.exists()))
-    if folder.exists():
-        shutil.rmtree(folder)
+def by_uri(entries: Iterable[PurgeEntry]) -> dict[str, list[PurgeEntry]]:
+    found = defaultdict(list)
+    for entry in entries:
+        found[entry.uri].append(entry)
+    return dict(found)
+
+
+def lacking(entries: Iterable[PurgeEntry], register: Iterable[PurgeEntry]) -> list[PurgeEntry]:
+    """Give, once each, the entries that a register does not have."""
+    known = set(map(msgspec.json.encode, register))
+    by_line = {msgspec.json.encode(entry): entry for entry in entries}
+    return [entry for line, entry in by_line.items() if line not in known]

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 from aipflow.disk import flush, locked
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
+from aipflow.storage.markers import MARKER
 from aipflow.storage.stores import PRIMARY, DiskStore
 
 DECLARATION = "0=ocfl_1.1"
@@ -39,15 +40,21 @@ def uri_at(folder: str) -> str:
 
 
 class StorageRoot:
-    def __init__(self, home: Home, *, afresh: bool = False) -> None:
-        self.path, self.scratch = home.storage, home.work
-        self.store = DiskStore(PRIMARY, self.path, self.scratch)
-        if not (self.path / DECLARATION).exists():
+    def __init__(self, home: Home, *, afresh: bool = False, may_be_missing: bool = False) -> None:
+        """Open the storage, making it in a new home. `afresh` makes it even where one has been lost."""
+        self.path = home.storage
+        if not may_be_missing and not (self.path / DECLARATION).exists():
             with locked(home.state / "storage.lock"):
                 self._create(home.state / "storage-made", afresh=afresh)
+        is_beside_work = self.path.exists() and self.path.stat().st_dev == home.work.stat().st_dev
+        self.store = DiskStore(PRIMARY, self.path, home.work if is_beside_work else None)
+
+    def is_there(self) -> bool:
+        """A disk that is not mounted has neither file."""
+        return any((self.path / name).exists() for name in (DECLARATION, MARKER))
 
     def _create(self, witness: Path, *, afresh: bool) -> None:
-        if (self.path / DECLARATION).exists():
+        if self.is_there():
             return
         # A disk that is not mounted looks like an empty folder, and must not become a second, empty archive.
         if witness.exists() and not afresh:
@@ -55,8 +62,9 @@ class StorageRoot:
             raise EnvironmentFault(f"The storage at {self.path} has no {DECLARATION}. {advice}")
         self.path.mkdir(exist_ok=True)
         flush(self.path.parent)
+        DiskStore(PRIMARY, self.path).clear_leftovers("")
         for path, content in ROOT_FILES.items():
-            self.store.write(path, content)
+            DiskStore(PRIMARY, self.path).write(path, content)
         witness.touch()
 
     def object_root(self, uri: str) -> Path:
@@ -66,4 +74,6 @@ class StorageRoot:
         return self.object_root(uri).is_dir()
 
     def object_roots(self) -> Iterator[Path]:
-        return (path for path in sorted(self.path.glob("???/???/???/*")) if path.is_dir())
+        """Give those that can be listed. An audit reports any part that cannot."""
+        folders, _ = self.store.list_objects()
+        return (self.path / folder for folder in folders)

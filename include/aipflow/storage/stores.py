@@ -1,6 +1,7 @@
 """A place that holds one copy of the storage. Paths start at its OCFL root."""
 
 import errno
+import hashlib
 import os
 import shutil
 import stat
@@ -18,6 +19,7 @@ from aipflow.errors import DamagedAip
 PRIMARY = "storage"
 NOT_A_FILE = -1  # the size of a link, a device or an empty folder, whose path ends in a slash
 STAGING = "extensions/aipflow-staging"
+OBJECT_DEPTH = 4  # three levels of hash, and the ID
 
 Opener = Callable[[], AbstractContextManager[Readable]]
 
@@ -54,8 +56,8 @@ class Store(ABC):
     @abstractmethod
     def remove(self, paths: Iterable[str]) -> None: ...
 
-    def stage(self, folder: str, size: int) -> str:
-        """Where to write what `settle` then makes into this new folder."""
+    def stage(self, folder: str) -> str:
+        """Give the place to write what `settle` then makes into this new folder. An earlier try's files stay there."""
         return folder
 
     def flush(self, staged: str) -> None:  # noqa: B027 - a remote store has kept what it acknowledged
@@ -64,8 +66,11 @@ class Store(ABC):
     def settle(self, staged: str, folder: str) -> None:  # noqa: B027 - and has no folders to rename
         pass
 
-    def clear_leftovers(self) -> None:  # noqa: B027 - nor anything written aside
-        """Of a transfer that was cut off."""
+    def clear_leftovers(self, folder: str) -> None:  # noqa: B027 - nor anything written aside
+        """Remove what a cut-off transfer of one object wrote aside; or, for "", of the root's own files."""
+
+    def need_space(self, size: int) -> None:  # noqa: B027 - nor a known size
+        """Raise EnvironmentFault unless so many bytes are free."""
 
     def abort_uploads(self, folder: str) -> None:  # noqa: B027 - a disk has no uploads
         """Discard the parts of every unfinished upload below a folder."""
@@ -110,16 +115,29 @@ class Store(ABC):
             level = [f"{folder}/{name}" for folder in level for name in self.folders(folder)]
         return sorted(level)
 
+    def list_objects(self) -> tuple[list[str], list[OSError]]:
+        """Give the objects' folders, and the fault of each part of the root that could not be listed."""
+        return self.object_folders(), []
+
 
 def verify(found: str, expected: str | None, path: str) -> None:
     if expected and found != expected:
         raise DamagedAip(f"The source of {path} does not have its checksum, so it was not copied.")
 
 
+def _key_of(path: str) -> str:
+    """Name the object that a path lies in, so that its leftovers can be told from those of others."""
+    parts = path.split("/")
+    folder = "/".join(parts[:OBJECT_DEPTH]) if len(parts) >= OBJECT_DEPTH else ""
+    return hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
+
+
 class DiskStore(Store):
     def __init__(self, name: str, root: Path, scratch: Path | None = None) -> None:
         """A file is written in `scratch` first; by default in the root, where OCFL allows files of one's own."""
-        self.name, self.root, self._scratch = name, root, scratch or root
+        self.name = name
+        self.root = root
+        self._scratch = scratch or root
 
     def listing(self, folder: str) -> dict[str, int]:
         found, waiting = dict[str, int](), [""]
@@ -135,7 +153,23 @@ class DiskStore(Store):
         return found
 
     def folders(self, folder: str) -> list[str]:
-        return [path.name for path in (self.root / folder).iterdir() if path.is_dir()]
+        with os.scandir(self.root / folder) as entries:
+            return [entry.name for entry in entries if entry.is_dir()]
+
+    def list_objects(self) -> tuple[list[str], list[OSError]]:
+        level = [name for name in self.folders("") if len(name) == 3] if self.root.exists() else []
+        faults = []
+        for _ in range(OBJECT_DEPTH - 1):
+            deeper: list[str] = []
+            for folder in level:
+                try:
+                    deeper += [f"{folder}/{name}" for name in self.folders(folder)]
+                except FileNotFoundError:
+                    continue  # purged just now
+                except OSError as fault:
+                    faults.append(fault)
+            level = deeper
+        return sorted(level), faults
 
     def open(self, path: str, size: int | None = None) -> AbstractContextManager[Readable]:
         return open(f"{self.root}/{path}", "rb", buffering=0)
@@ -147,7 +181,7 @@ class DiskStore(Store):
 
     def put(self, path: str, source: Readable, size: int, sha256: str | None, *, is_staged: bool = False) -> None:
         target = self.root / path
-        draft = target if is_staged else self._scratch / f".{uuid.uuid4().hex}.part"
+        draft = target if is_staged else self._scratch / f".{_key_of(path)}-{uuid.uuid4().hex}.part"
         if is_staged:
             target.parent.mkdir(parents=True, exist_ok=True)
         else:
@@ -174,7 +208,8 @@ class DiskStore(Store):
 
     def remove(self, paths: Iterable[str]) -> None:
         for path in paths:
-            (os.rmdir if path.endswith("/") else os.unlink)(self.root / path)
+            with suppress(FileNotFoundError):
+                (os.rmdir if path.endswith("/") else os.unlink)(self.root / path)
             self._prune((self.root / path).parent)
 
     def _prune(self, folder: Path) -> None:
@@ -183,10 +218,16 @@ class DiskStore(Store):
                 folder.rmdir()
                 folder = folder.parent
 
-    def stage(self, folder: str, size: int) -> str:
-        shutil.rmtree(self.root / STAGING, ignore_errors=True)
+    def remove_tree(self, folder: str) -> None:
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.root / folder)
+        self._prune((self.root / folder).parent)
+
+    def need_space(self, size: int) -> None:
         need_space(self.root, size)
-        return STAGING
+
+    def stage(self, folder: str) -> str:
+        return f"{STAGING}-{_key_of(folder)}"
 
     def flush(self, staged: str) -> None:
         flush_tree(self.root / staged)
@@ -194,7 +235,15 @@ class DiskStore(Store):
     def settle(self, staged: str, folder: str) -> None:
         self._move(self.root / staged, folder)
 
-    def clear_leftovers(self) -> None:
-        shutil.rmtree(self.root / STAGING, ignore_errors=True)
+    def clear_leftovers(self, folder: str) -> None:
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.root / self.stage(folder))
+        for path in self._scratch.glob(f".{_key_of(folder)}-*.part"):
+            path.unlink()
+
+    def clear_all_leftovers(self) -> None:
+        """For a root to which nobody else can be writing."""
+        for folder in self.root.glob(f"{STAGING}*"):
+            shutil.rmtree(folder)
         for path in self.root.glob(".*.part"):
             path.unlink()
