@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import astuple
-from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, literal_column, or_, select
+from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, literal, literal_column, or_, select
 
 from aipflow.catalogue.database import insert_rows, writing
-from aipflow.catalogue.tables import copies, versions, witnesses
-from aipflow.model.copies import CopyState, Witness
+from aipflow.catalogue.tables import copies, replicas, versions, witnesses
+from aipflow.model.copies import NEEDS_ATTENTION, CopyCounts, CopyState, ReplicaRecord, Witness
 
 
 class CopyIndex:
@@ -45,15 +45,28 @@ class CopyIndex:
             for table in (witnesses, copies, versions):
                 connection.execute(delete(table).where(table.c.id == identifier))
 
-    def forget_copy(self, name: str) -> None:
+    def replica(self, name: str) -> ReplicaRecord | None:
+        with self._engine.connect() as connection:
+            row = connection.execute(select(replicas).where(replicas.c.name == name)).first()
+        return ReplicaRecord(*row) if row else None
+
+    def record_replica(self, record: ReplicaRecord, *, is_other_disk: bool = False) -> None:
+        """What was known of one disk says nothing of another that takes its place."""
         with writing(self._engine) as connection:
-            connection.execute(delete(copies).where(copies.c.copy == name))
+            connection.execute(delete(replicas).where(replicas.c.name == record.name))
+            insert_rows(connection, replicas, [astuple(record)])
+            if is_other_disk:
+                connection.execute(delete(copies).where(copies.c.copy == record.name))
+
+    def forget_state(self, identifier: str, name: str) -> None:
+        with writing(self._engine) as connection:
+            connection.execute(delete(copies).where(copies.c.id == identifier, copies.c.copy == name))
 
     def states(self, identifier: str) -> dict[str, CopyState]:
         return {state.copy: state for state in self._states(copies.c.id == identifier)}
 
-    def damaged(self) -> list[CopyState]:
-        return self._states(copies.c.status == "damaged")
+    def with_status(self, statuses: Collection[str], names: Collection[str]) -> list[CopyState]:
+        return self._states(and_(copies.c.status.in_(statuses), copies.c.copy.in_(names)))
 
     def _states(self, condition: ColumnElement[bool]) -> list[CopyState]:
         with self._engine.connect() as connection:
@@ -61,23 +74,35 @@ class CopyIndex:
                 CopyState(*row) for row in connection.execute(select(copies).where(condition).order_by(copies.c.id))
             ]
 
-    def lagging(self, name: str, levels: Collection[str]) -> list[str]:
-        """The AIPs of these levels that a replica lacks, and those of which it has an older version."""
+    def lagging(self, name: str, levels: Collection[str], *, takes_cold: bool) -> list[str]:
+        """The AIPs that a replica should have and lacks, and those of which it has an older version."""
+        is_wanted = or_(witnesses.c.level.in_(levels), and_(witnesses.c.cold, literal(takes_cold)))
+        is_older = copies.c.version < witnesses.c.version
+        return self._witnessed_on(name, or_(and_(copies.c.id.is_(None), is_wanted), is_older))
+
+    def not_on(self, name: str) -> list[str]:
+        return self._witnessed_on(name, copies.c.id.is_(None))
+
+    def _witnessed_on(self, name: str, condition: ColumnElement[bool]) -> list[str]:
         joined = witnesses.outerjoin(copies, and_(copies.c.id == witnesses.c.id, copies.c.copy == name))
-        lacks = and_(copies.c.id.is_(None), witnesses.c.level.in_(levels))
-        query = select(witnesses.c.id).select_from(joined).where(or_(lacks, copies.c.version < witnesses.c.version))
+        query = select(witnesses.c.id).select_from(joined).where(condition)
         with self._engine.connect() as connection:
             return list(connection.scalars(query.order_by(witnesses.c.id)))
 
+    def cold_only(self) -> int:
+        """Count the AIPs that ask for cold storage."""
+        with self._engine.connect() as connection:
+            return connection.scalar(select(func.count()).select_from(witnesses).where(witnesses.c.cold)) or 0
+
     def longest_unchecked(self, names: Collection[str], due: Mapping[str, str] | None) -> list[tuple[str, int]]:
-        """Each AIP with the bytes in these copies. With `due`, only those that are damaged or due."""
+        """Each AIP with the bytes in these copies. With `due`, only those that need attention or are due."""
         oldest = func.min(copies.c.checked)
         query = select(copies.c.id, func.sum(copies.c.bytes)).join_from(
             copies, witnesses, copies.c.id == witnesses.c.id
         )
         query = query.where(copies.c.copy.in_(names)).group_by(copies.c.id, witnesses.c.level)
         if due:
-            is_damaged = func.max(case((copies.c.status == "damaged", 1), else_=0)) == 1
+            is_damaged = func.max(case((copies.c.status.in_(NEEDS_ATTENTION), 1), else_=0)) == 1
             query = query.having(or_(oldest <= case(dict(due), value=witnesses.c.level), is_damaged))
         # Times are to the second, so within one an AIP that was audited comes after one that never was.
         was_audited = func.min(case((copies.c.status == "written", 0), else_=1))
@@ -86,20 +111,28 @@ class CopyIndex:
                 (name, int(size)) for name, size in connection.execute(query.order_by(oldest, was_audited, copies.c.id))
             ]
 
-    def summary(self, name: str, due: Mapping[str, str], overdue: Mapping[str, str]) -> tuple[int, int, int, int, str]:
-        """Of one copy: its AIPs and bytes; how many are due for an audit, and overdue; and the oldest check."""
-        late, later = (
-            func.sum(case((copies.c.checked <= case(dict(by), value=witnesses.c.level), 1), else_=0))
-            for by in (due, overdue)
-        )
-        query = select(func.count(), func.sum(copies.c.bytes), late, later, func.min(copies.c.checked))
+    def counts(self, name: str, due: Mapping[str, str], overdue: Mapping[str, str]) -> CopyCounts:
+        """`due` and `overdue` give, for each level, the time by which a last check makes an AIP so."""
+
+        def how_many(condition: ColumnElement[bool]) -> ColumnElement[int]:
+            return func.coalesce(func.sum(case((condition, 1), else_=0)), 0)
+
+        is_due = copies.c.checked <= case(dict(due), value=witnesses.c.level)
+        is_overdue = copies.c.checked <= case(dict(overdue), value=witnesses.c.level)
+        is_verified = and_(copies.c.status.in_(("intact", "repaired", "cold")), ~is_due)
+        columns = {
+            "aips": func.count(),
+            "bytes": func.coalesce(func.sum(copies.c.bytes), 0),
+            "due": how_many(is_due),
+            "overdue": how_many(is_overdue),
+            "verified": how_many(is_verified),
+            **{status: how_many(copies.c.status == status) for status in ("written", "cold", *NEEDS_ATTENTION)},
+        }
+        query = select(func.min(copies.c.checked), *columns.values())
         query = query.join_from(copies, witnesses, copies.c.id == witnesses.c.id).where(copies.c.copy == name)
         with self._engine.connect() as connection:
-            count, size, due_now, overdue_now, oldest = connection.execute(query).one()
-        return count, int(size or 0), int(due_now or 0), int(overdue_now or 0), oldest or ""
-
-    def repaired(self) -> list[CopyState]:
-        return self._states(copies.c.status == "repaired")
+            oldest, *numbers = connection.execute(query).one()
+        return CopyCounts(oldest_check=oldest or "", **dict(zip(columns, map(int, numbers), strict=True)))
 
     def growth(self) -> list[tuple[str, int]]:
         """The bytes that were stored on each day."""

@@ -123,6 +123,11 @@ class Catalogue:
         with self._engine.connect() as connection:
             return connection.scalar(select(aips.c.title).where(aips.c.id == identifier)) or identifier
 
+    def version_of(self, identifier: str) -> int | None:
+        with self._engine.connect() as connection:
+            version: int | None = connection.scalar(select(aips.c.version).where(aips.c.id == identifier))
+        return version
+
     def totals(self) -> tuple[int, int]:
         """AIPs, and their delivered files."""
         with self._engine.connect() as connection:

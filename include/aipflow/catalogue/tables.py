@@ -1,8 +1,8 @@
 """The catalogue's tables. Every change to them needs a migration, and a new `REVISION`."""
 
-from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text
+from sqlalchemy import JSON, BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text, false
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = MetaData()
 
@@ -109,6 +109,9 @@ witnesses = Table(
     Column("version", Integer, nullable=False),
     Column("fingerprint", Text, nullable=False),
     Column("level", Text, nullable=False),
+    Column("origin", Text, nullable=False, server_default=""),
+    Column("stamp", Text, nullable=False, server_default=""),
+    Column("cold", Boolean, nullable=False, server_default=false()),
 )
 
 copies = Table(
@@ -119,9 +122,19 @@ copies = Table(
     Column("version", Integer, nullable=False),
     Column("bytes", BigInteger, nullable=False),
     Column("checked", Text, nullable=False),  # when all of it was last read: as it was first written, or by an audit
-    Column("status", Text, nullable=False, index=True),  # written, intact, damaged or repaired
+    Column("status", Text, nullable=False, index=True),
     Column("detail", Text, nullable=False),
     Index("ix_copies_checked", "copy", "checked"),
+)
+
+# Which disk or bucket the rows of `copies` speak of.
+replicas = Table(
+    "replicas",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("copy", Text, nullable=False),
+    Column("serial", BigInteger, nullable=False),
+    Column("compared", Text, nullable=False),
 )
 
 versions = Table(

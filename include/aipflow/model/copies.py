@@ -1,19 +1,39 @@
 """What is known of an AIP's copies."""
 
+from enum import StrEnum
+
 from msgspec import Struct
 
-from aipflow.model.finding import Finding
+from aipflow.errors import DamagedAip, EnvironmentFault
+from aipflow.model.finding import Finding, has_errors
 
 LEVELS = ("low", "medium", "high")
+NEEDS_ATTENTION = ("damaged", "diverged", "unknown")
+
+
+class State(StrEnum):
+    """How one copy of an object stands to the object's history."""
+
+    SAME = "same"
+    BEHIND = "behind"
+    AHEAD = "ahead"
+    DIVERGED = "diverged"
+    DAMAGED = "damaged"
+    ABSENT = "absent"
+    COLD = "cold"
+    UNKNOWN = "unknown"
 
 
 class Witness(Struct, frozen=True):
-    """The newest version that the storage is known to have held."""
+    """The newest version that the archive is known to have held. Version 0 is an AIP known only by its ID."""
 
     id: str
     version: int
     fingerprint: str
-    level: str
+    level: str = LEVELS[-1]
+    origin: str = ""  # format 1 recorded neither this nor the stamp
+    stamp: str = ""
+    cold: bool = False  # whether it asks for cold storage
 
 
 class CopyState(Struct, frozen=True):
@@ -22,35 +42,88 @@ class CopyState(Struct, frozen=True):
     version: int
     bytes: int
     checked: str
-    status: str  # written, intact, damaged or repaired
+    status: str  # written, until it is audited; then intact, repaired, cold, damaged, diverged or unknown
     detail: str = ""
+
+
+class ReplicaRecord(Struct, frozen=True):
+    """Which disk or bucket the catalogue's states of a replica speak of."""
+
+    name: str
+    copy: str
+    serial: int
+    compared: str = ""  # when all of it was last compared with the storage; empty if it may have changed unseen
+
+
+class CopyCounts(Struct, frozen=True):
+    aips: int
+    bytes: int
+    due: int
+    overdue: int
+    verified: int  # by an audit that is not yet due again
+    written: int
+    cold: int
+    damaged: int
+    diverged: int
+    unknown: int
+    oldest_check: str
 
 
 class CopyEntry(Struct, frozen=True):
     copy: str
-    status: str  # intact, damaged, repaired, behind or unreachable
+    status: str  # intact, repaired, cold, present, behind, ahead, diverged, damaged, unknown or unreachable
     version: int
+    state: str = ""
 
 
 class Audited(Struct, frozen=True):
-    id: str
-    status: str  # intact, damaged or repaired
+    id: str  # empty for a fault that concerns no one AIP
+    status: str  # intact, repaired, purged, damaged, diverged or unknown
     version: int
     bytes: int  # that were read
     copies: list[CopyEntry]
     findings: list[Finding]
+    recovery: str = ""  # of a restore: restored, incomplete or missing
+    planned: list[str] = []  # what a dry run would have done
+
+    @property
+    def exit_status(self) -> int:
+        if self.status == "unknown":
+            return EnvironmentFault.exit_status
+        is_wrong = self.status in ("damaged", "diverged") or self.recovery in ("incomplete", "missing")
+        return DamagedAip.exit_status if is_wrong else 0
 
 
 class Replicated(Struct, frozen=True):
-    id: str | None  # None for a replica that is out of reach
+    id: str | None  # None for a fault of the replica as a whole
     replica: str
-    status: str  # copied, unchanged, purged, failed or behind
+    status: str  # copied, unchanged, fetched, purged, planned, failed or behind
     version: int = 0
     files: int = 0
     bytes: int = 0
     findings: list[Finding] = []
+    planned: list[str] = []
+
+    @property
+    def exit_status(self) -> int:
+        return {"failed": DamagedAip.exit_status, "behind": EnvironmentFault.exit_status}.get(self.status, 0)
+
+
+class Adopted(Struct, frozen=True):
+    copy: str
+    status: str  # adopted, unchanged, planned or failed
+    purges: list[str] = []  # the AIPs whose purge the next replication carries to this copy
+    findings: list[Finding] = []
+
+    @property
+    def exit_status(self) -> int:
+        return EnvironmentFault.exit_status if self.status == "failed" else 0
 
 
 class Reindexed(Struct, frozen=True):
     aips: int
     findings: list[Finding]
+
+    @property
+    def exit_status(self) -> int:
+        return int(has_errors(self.findings))

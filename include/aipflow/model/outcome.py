@@ -4,6 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from aipflow.errors import EnvironmentFault
 from aipflow.model.description import Statement
 from aipflow.model.finding import Finding
 from aipflow.model.provenance import Rights
@@ -120,6 +121,7 @@ class AipDetails(Struct, frozen=True):
     corrected: list[str]
     rights: list[Rights]
     links: list[LinkEntry]
+    cold_storage: str | None = None  # for an AIP that asks for it: met, pending or not met
 
 
 class FileChange(Struct, frozen=True):
@@ -158,6 +160,10 @@ class Purge(Struct, frozen=True):
     bytes: int
     version: int | None  # the newest, if the AIP is still there
     findings: list[Finding] = []  # of replicas that it has yet to reach
+
+    @property
+    def exit_status(self) -> int:
+        return EnvironmentFault.exit_status if self.findings else 0
 
 
 class FormatAtRisk(Struct, frozen=True):

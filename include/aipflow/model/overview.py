@@ -32,6 +32,14 @@ class CopySummary(Struct, frozen=True):
     due: int  # for an audit
     overdue: int
     oldest_check: str
+    verified: int = 0  # by an audit that is not yet due again
+    never_audited: int = 0  # and so verified only as they were written
+    cold: int = 0
+    diverged: int = 0
+    unknown: int = 0  # that could not be read
+    purges_pending: int = 0
+    trouble: str = ""  # what was last wrong with the copy as a whole
+    is_compared: bool = True  # false for a replica that may have changed since all of it was last compared
 
 
 class Concern(Struct, frozen=True):

@@ -82,14 +82,19 @@ class AipReader:
         """By place, for each current file that has been converted."""
         return {file.place: file for file in self.conversions if not self.content.is_stale(file)}
 
+    @property
+    def cold_representations(self) -> set[str]:
+        """Those that ask for `cold_storage_only`."""
+        administration = self.content.administration
+        return {name for name in administration if "true" in values_of(administration[name], "cold_storage_only")}
+
     def forms(self) -> Iterator[list[Form]]:
         """Each current file's forms, oldest first. Of a package's own metadata, only the descriptive records count."""
         converted = defaultdict(list)
         for one in (one for one in self.conversions if not self.content.is_stale(one)):
             converted[one.place].append(one)
         records = {f"{layout.submission_folder(one.number)}/{r.path}" for one in self.in_force for r in one.records}
-        administration = self.content.administration
-        cold = {name for name in administration if "true" in values_of(administration[name], "cold_storage_only")}
+        cold = self.cold_representations
         for place, file in self.content.files.items():
             if file.role.is_payload or file.path in records:
                 made, about = converted.get(place, ()), (file.role.is_payload, file.representation in cold)

@@ -5,12 +5,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from msgspec import Struct
 
 from aipflow.disk import flushing
 from aipflow.errors import AipflowError
+from aipflow.model.copies import Witness
 from aipflow.model.finding import Finding
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.provenance import Event
@@ -22,14 +24,18 @@ from aipflow.package.identifiers import uri_of
 from aipflow.package.reader import AipReader
 from aipflow.package.revision import Revision
 from aipflow.quality.finished_aip import check_aip
-from aipflow.storage.draft import Draft
+from aipflow.storage.draft import Draft, short_names
 from aipflow.storage.inventory import User, Version, empty_inventory
 from aipflow.storage.logs import read_logs, write_log
+from aipflow.storage.stores import DiskStore
 from aipflow.work_folders import scratch_folder
 from aipflow.workflows.events import own_event
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.read_back import Claims, read_back
 from aipflow.workflows.stored_aip import StoredAip
+
+if TYPE_CHECKING:
+    from aipflow.catalogue.index import Catalogue
 
 
 class UnsoundAip(AipflowError):
@@ -50,6 +56,7 @@ class Sealed(Struct, frozen=True):
     new_files: list[PackageFile]
     findings: list[Finding]
     checked: Event
+    short_names: dict[str, str] = {}  # by path, for those that are too long to be stored under it
 
 
 class Change:
@@ -90,8 +97,16 @@ class Change:
         gate = own_event(
             "AIP validation", f"METS, PREMIS and {layout.MANIFEST} agree with the files, and METS is valid."
         )
-        digests = package.files[layout.METS].sha256, base.mets_digest if base else ""
-        return Sealed(self.revision.id, self.draft.version, *digests, new_files, findings, gate)
+        return Sealed(
+            id=self.revision.id,
+            version=self.draft.version,
+            mets_digest=package.files[layout.METS].sha256,
+            base_digest=base.mets_digest if base else "",
+            new_files=new_files,
+            findings=findings,
+            checked=gate,
+            short_names=short_names(file.path for file in new_files),
+        )
 
     def store(self, message: str, user: str, submission: Submission | None = None) -> StoredAip:
         """Seal and commit at once. The caller has had the AIP's lock since it read `base`."""
@@ -132,18 +147,28 @@ def commit(
 ) -> bool:
     """`is_called_off` is asked at the last moment, while nobody else can commit."""
     draft = Draft(folder, uri_of(sealed.id), sealed.version)
+    draft.shorten(sealed.short_names)
     draft.flush()
-    checks = [sealed.checked, read_back(draft, sealed.new_files, claims or {})]
+    checks = [sealed.checked, read_back(draft, sealed.new_files, claims or {}, sealed.short_names)]
     if sealed.version == 1:
-        write_log(draft.object_root, "v1-commit", checks, holdings.home.work)
-    with holdings.exclusively():
+        write_log(DiskStore("draft", folder, holdings.home.work), draft.uri, "v1-commit", checks)
+    with holdings.exclusively() as catalogue:
         if is_called_off():
             return False
+        if sealed.version == 1 and not holdings.storage.holds(draft.uri):
+            _give_up_witness(catalogue, sealed.id)
         holdings.mark(sealed.id)
         draft.commit(holdings.storage)
         if sealed.version > 1:
-            write_log(holdings.storage.object_root(draft.uri), f"v{sealed.version}-commit", checks, holdings.home.work)
+            write_log(holdings.storage.store, draft.uri, f"v{sealed.version}-commit", checks)
     return True
+
+
+def _give_up_witness(catalogue: "Catalogue", identifier: str) -> None:
+    """An export that takes a lost AIP's place has a history of its own. Until it is there, the AIP is still missed."""
+    if catalogue.copies.witness(identifier):
+        catalogue.copies.forget(identifier)
+        catalogue.copies.record([], Witness(identifier, 0, ""))
 
 
 def outcome_of(aip: StoredAip, status: Status, findings: list[Finding] | None = None) -> Outcome:

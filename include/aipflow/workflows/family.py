@@ -1,5 +1,6 @@
 """Keeping links between AIPs whole: each is stated by both of its ends, and none leads in a circle."""
 
+import uuid
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
@@ -150,12 +151,16 @@ def found_collection(holdings: Holdings, name: str, user: str) -> list[Finding]:
     identifier = collection_id(name)
     if holdings.storage.holds(uri_of(identifier)):
         return []
+    if holdings.catalogue().copies.witness(identifier):
+        message = f'The collection "{name}" has vanished from the storage. It takes in this AIP once it is repaired.'
+        return [warning("LINK-DAMAGED", identifier, message)]
     with scratch_folder(holdings.home, "change") as folder:
         change = Change(holdings, folder, identifier)
         revision = change.revision
         revision.description = [Statement("dcterms:title", name), Statement("dcterms:type", "Collection", "DCMIType")]
         delivery = Delivery(Kind.COLLECTION, "collection", "", [], {"": Facts(revision.description)})
-        receipt = Receipt(delivery.name, "folder", timestamp(), [], [])
+        # The name tells this collection from an earlier one with its ID, which was purged.
+        receipt = Receipt(f"collection-{uuid.uuid4()}", "folder", timestamp(), [], [])
         organisation = holdings.home.settings.archive.organisation
         events = [
             own_event("identifier assignment", f"Assigned {identifier}."),

@@ -1,6 +1,7 @@
 """Storage and the catalogue, kept in step."""
 
 import logging
+import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -8,24 +9,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import msgspec
-from msgspec.structs import replace
-
-from aipflow.disk import flush, locked, write_atomically
-from aipflow.errors import DamagedAip, UnknownAip
+from aipflow.disk import flush, locked
+from aipflow.errors import DamagedAip, EnvironmentFault, UnknownAip, describe
 from aipflow.home import Home
-from aipflow.model.copies import LEVELS, CopyState, Witness
-from aipflow.model.description import values_of
 from aipflow.model.provenance import Event
 from aipflow.model.text import writable
-from aipflow.package import layout
 from aipflow.package.identifiers import identifier_of, uri_of
-from aipflow.storage.logs import read_checks, write_log
-from aipflow.storage.objects import ADVICE, StoredObject
-from aipflow.storage.purges import PurgeEntry, carry_out, read_register
+from aipflow.storage.logs import write_log
+from aipflow.storage.markers import check_storage_marker
+from aipflow.storage.objects import ADVICE, StoredObject, publish_inventory
+from aipflow.storage.purge_orders import ORDER, KnownPurges, carry_out, open_orders, order_folders, read_order
+from aipflow.storage.purges import PurgeEntry
 from aipflow.storage.root import StorageRoot, uri_at
-from aipflow.storage.stores import PRIMARY
-from aipflow.workflows.journal import Journal, oldest_identification, read_journal, standing_setbacks, write_journal
+from aipflow.workflows import lineage
+from aipflow.workflows.journal import Journal, write_journal
+from aipflow.workflows.purge.traces import clear_traces
 from aipflow.workflows.stored_aip import StoredAip
 
 if TYPE_CHECKING:
@@ -42,16 +40,19 @@ class Holdings:
     So a writer first leaves a marker in `state/unindexed/`, and whoever next uses the catalogue indexes what is marked.
     """
 
-    def __init__(self, home: Home) -> None:
+    def __init__(self, home: Home, storage: StorageRoot | None = None) -> None:
         self.home = home
-        self.storage = StorageRoot(home)
+        self.storage = storage or StorageRoot(home)
+        self.marker = check_storage_marker(home, self.storage.store)  # None if it cannot be read
+        self.purges = KnownPurges(home, self.storage)
         self.left_out: dict[str, str] = {}  # why these AIPs could not be indexed
-        self._markers, self._purges, self._locks = (home.state / name for name in ("unindexed", "purging", "locks"))
-        for folder in (self._markers, self._purges, self._locks):
+        self.unfinished_purges: dict[str, str] = {}  # why each could not be finished, by the AIP's URI
+        self._markers = home.state / "unindexed"
+        self._locks = home.state / "locks"
+        for folder in (self._markers, self._locks):
             folder.mkdir(exist_ok=True)
-        if any(self._purges.iterdir()):
-            with self.exclusively():
-                pass
+        if order_folders(self.storage) or open_orders(home, self.storage):
+            self.finish_interrupted_work()
 
     def resolve(self, name: str) -> str | None:
         """The ID of the AIP that has this ID or URI; or else of the only one that was delivered under this name."""
@@ -61,7 +62,8 @@ class Holdings:
         known_as = self.catalogue().with_identifier(identifier)
         return known_as[0] if len(known_as) == 1 else None
 
-    def aip(self, name: str, version: int | None = None) -> StoredAip:
+    def as_stored(self, name: str, version: int | None = None) -> StoredAip:
+        """Give an AIP even if it still has what a purge means, which must never be shown or handed out."""
         identifier = self.resolve(name)
         if not identifier or not self.storage.holds(uri := uri_of(identifier)):
             if self.catalogue().copies.witness(identifier or identifier_of(writable(name.strip()))):
@@ -69,34 +71,42 @@ class Holdings:
             if purge := self.purge_of(identifier_of(name.strip())):
                 raise UnknownAip(f"{name} was purged at {purge.time}, by {purge.user}: {purge.reason}")
             raise UnknownAip(f'There is no AIP "{name}" in {self.home.path}. `aipflow list` shows what is held.')
-        return StoredAip(StoredObject(self.storage.object_root(uri), self.storage.scratch), version)
+        return StoredAip(StoredObject(self.storage.object_root(uri)), version)
+
+    def aip(self, name: str, version: int | None = None) -> StoredAip:
+        return self._unless_purged(self.as_stored(name, version))
+
+    def _unless_purged(self, aip: StoredAip) -> StoredAip:
+        for purge in lineage.outstanding_purges(aip.object.inventory, self.purges.of(aip.uri)):
+            what = aip.id if purge.whole else f"A part of {aip.id}"
+            why = self.unfinished_purges.get(aip.uri, ADVICE)
+            raise DamagedAip(f"{what} was purged at {purge.time}, and the storage still has it. {why}")
+        return aip
 
     def newest(self, name: str) -> StoredAip:
         """For building on or copying: never an older state that has taken the AIP's place."""
         witness = self.catalogue().copies.witness(self.resolve(name) or "")  # first, as a commit may come in between
-        return _vouched(self.aip(name), witness)
-
-    def purges_of(self, identifier: str) -> list[PurgeEntry]:
-        return [entry for entry in read_register(self.storage.store) if entry.uri == uri_of(identifier)]
+        aip = self.aip(name)
+        lineage.need_continuing(aip.id, aip.object.inventory, witness, self.purges.of(aip.uri))
+        return aip
 
     def purge_of(self, identifier: str) -> PurgeEntry | None:
-        """The purge that removed this AIP whole."""
-        return next((entry for entry in self.purges_of(identifier) if entry.whole), None)
+        """The purge that removed an AIP of this ID whole."""
+        return next((entry for entry in self.purges.of(uri_of(identifier)) if entry.whole), None)
 
     def changing(self, identifier: str) -> AbstractContextManager[None]:
         """Writers of one AIP take turns. This lock comes before `exclusively`, and nobody holds two of its kind."""
         return locked(self._locks / identifier)
 
     def copying(self, identifier: str) -> AbstractContextManager[None]:
-        """Those who write to or audit one AIP's replicas take turns. This lock comes before `changing`."""
+        """Those who compare or write to one AIP's copies take turns. This lock comes before `changing`."""
         return locked(self._locks / f"{identifier}=copies")
 
     def catalogue(self) -> "Catalogue":
         """The catalogue, with all that has been committed."""
         catalogue = self._catalogue
         if any(self._markers.iterdir()):
-            with self.exclusively():
-                pass
+            self.finish_interrupted_work()
         return catalogue
 
     @cached_property
@@ -114,80 +124,102 @@ class Holdings:
             yield catalogue
             self._settle()
 
+    def finish_interrupted_work(self) -> None:
+        """Carry out the purges that are ordered, and index what is marked."""
+        with locked(self.home.state / "holdings.lock"):
+            self._settle()
+
     def mark(self, identifier: str) -> None:
         (self._markers / identifier).touch()
         flush(self._markers)
         (self.home.state / "changed").touch()  # for the watch
 
+    def index(self, identifier: str) -> None:
+        with self.exclusively():
+            self.mark(identifier)
+
+    def forget(self, identifier: str) -> None:
+        """Drop from the catalogue an AIP that was purged whole."""
+        self._catalogue.forget(identifier)
+        self._catalogue.copies.forget(identifier)
+
     def note(self, aip: StoredAip, journal: Journal, events: Sequence[Event]) -> None:
         """Record work that made no version. For the holder of the AIP's lock."""
         with self.exclusively():
             self.mark(aip.id)
-            write_journal(aip, journal, self.home.work)
+            write_journal(aip, journal, self.storage.store)
             if events:
-                write_log(aip.object.root, f"v{aip.version}-watch-{uuid.uuid4().hex[:8]}", events, self.home.work)
+                write_log(self.storage.store, aip.uri, f"v{aip.version}-watch-{uuid.uuid4().hex[:8]}", events)
 
-    def purge(self, entry: PurgeEntry, folder: Path) -> None:
-        """`folder` is in work/, and is flushed. Once the order is written down, the next command would finish it."""
-        with self.exclusively():
-            write_atomically(self._purges / folder.name, msgspec.json.encode(entry), scratch=self.home.work)
+    def clear_traces(self, entry: PurgeEntry) -> None:
+        """Remove what the home keeps of a purge's files, once the storage is free of them."""
+        identifier = identifier_of(entry.uri)
+        is_id_reused = entry.whole and self.storage.holds(entry.uri)
+        for job in clear_traces(self.home, entry, is_id_reused=is_id_reused):
+            self._catalogue.deliveries.forget(job=job)
+        if entry.whole and not is_id_reused:
+            self._catalogue.deliveries.forget(aip=identifier)
 
     def _settle(self) -> None:
-        for order in list(self._purges.iterdir()):
-            entry = msgspec.json.decode(order.read_bytes(), type=PurgeEntry)
-            carry_out(self.storage, entry, self.home.work / order.name)
-            self._catalogue.forget(identifier := identifier_of(entry.uri))
-            self._catalogue.copies.forget(identifier)
-            self.mark(identifier)
-            order.unlink()
-            flush(self._purges)
+        catalogue = self._catalogue  # which marks everything, if it is new
+        for order, folder in open_orders(self.home, self.storage).items():
+            self._try_to_finish(order, folder)
+        self._clear_unordered_folders()
         for marker in list(self._markers.iterdir()):
-            one = [self.storage.object_root(uri_of(marker.name))]
-            for root in self.storage.object_roots() if marker.name == EVERYTHING else filter(Path.is_dir, one):
-                try:
-                    self._index(StoredAip(StoredObject(root, self.storage.scratch)))
-                except DamagedAip as fault:
-                    self.left_out[identifier_of(uri_at(root.name))] = str(fault)
-                    log.warning("An AIP is left out of the catalogue: %s", fault)
+            is_everything = marker.name == EVERYTHING
+            roots = self.storage.object_roots() if is_everything else [self.storage.object_root(uri_of(marker.name))]
+            for root in roots:
+                self._index(catalogue, root, was_written=not is_everything)
             marker.unlink()
 
-    def _index(self, aip: StoredAip) -> None:
-        from aipflow.catalogue.formats import Watched
+    def _try_to_finish(self, order: Path, folder: Path) -> None:
+        """A purge that cannot be finished blocks only its own AIP."""
+        uri = ""
+        try:
+            entry = read_order(order)
+            uri = entry.uri
+            self._finish(entry, folder)
+            order.unlink()
+            flush(order.parent)
+            self.unfinished_purges.pop(uri, None)
+        except (OSError, EnvironmentFault) as fault:
+            if uri not in self.unfinished_purges:
+                log.warning("A purge cannot be finished: %s", describe(fault))
+            self.unfinished_purges[uri] = f"Its purge is finished once this is mended: {describe(fault)}"
 
-        copies, inventory = self._catalogue.copies, aip.object.inventory
-        witness, states = copies.witness(aip.id), copies.states(aip.id)
-        _vouched(aip, witness)
-        if not witness or witness.version != aip.version:
-            # Before all else, so that an AIP whose records are damaged is still audited.
-            states = states or {state.copy: state for state in read_checks(aip.object.root) if state.id == aip.id}
-            own = states.get(PRIMARY) or CopyState(aip.id, PRIMARY, 0, 0, aip.at(1).created, "written")
-            sizes = aip.object.stored_bytes()
-            states[PRIMARY] = replace(own, version=aip.version, bytes=sizes.total())
-            copies.record(
-                states.values(),
-                Witness(aip.id, aip.version, inventory.fingerprint(), _level(aip)),
-                [(int(name[1:]), v.created, v.message, sizes[name]) for name, v in inventory.versions.items()],
-            )
-        # A delivery that has lost a file to a purge must not be called "unchanged" if it comes again.
-        broken = set(map(layout.submission_of, aip.record.purged))
-        received = [replace(one, fingerprint="") if n in broken else one for n, one in aip.submissions.items()]
-        journal, forms = read_journal(aip), [form for forms in aip.forms() for form in forms]
-        described = (item.value for place, facts in aip.content.facts.items() if place for item in facts.description)
-        watched = Watched(forms, standing_setbacks(journal, forms), oldest_identification(aip, journal))
-        self._catalogue.record(aip.details(with_events=False), received, watched, described)
+    def _finish(self, entry: PurgeEntry, folder: Path) -> None:
+        identifier = identifier_of(entry.uri)
+        self.purges.learn([entry])
+        self._catalogue.forget(identifier)
+        self.mark(identifier)
+        carry_out(self.storage, entry, folder)
+        if entry.whole:
+            self.forget(identifier)
+        self.clear_traces(entry)
+        with suppress(DamagedAip):  # the rebuilt object was lost, so a repair will build it again and register that
+            if not entry.whole:
+                self._unless_purged(StoredAip(StoredObject(self.storage.object_root(entry.uri))))
+            self.purges.register_on_storage([entry])
 
+    def _clear_unordered_folders(self) -> None:
+        """Remove what a purge has left that is finished, or was cut off before it was ordered."""
+        for identifier, folder in order_folders(self.storage).items():
+            if not (folder / ORDER).exists():
+                with suppress(BlockingIOError), locked(self._locks / identifier, wait=False):
+                    shutil.rmtree(folder, ignore_errors=True)  # the next command tries again
 
-def _vouched(aip: StoredAip, witness: Witness | None) -> StoredAip:
-    if witness and not aip.object.inventory.continues(witness.version, witness.fingerprint):
-        raise DamagedAip(f"{aip.id} in the storage is not what was stored, up to version {witness.version}. {ADVICE}")
-    return aip
+    def _index(self, catalogue: "Catalogue", root: Path, *, was_written: bool) -> None:
+        from aipflow.workflows.indexing import index_aip
 
-
-def _level(aip: StoredAip) -> str:
-    """The highest bitstream preservation level of any representation. One that states none has the highest."""
-    with suppress(DamagedAip):
-        administration, names = aip.content.administration, {file.representation for file in aip.content.files.values()}
-        stated = (values_of(administration.get(name, ()), "bitstream_preservation_level") for name in names - {""})
-        levels = [values[0] if values and values[0] in LEVELS else LEVELS[-1] for values in stated]
-        return max(levels, key=LEVELS.index, default=LEVELS[-1])
-    return LEVELS[-1]
+        identifier = identifier_of(uri_at(root.name))
+        try:
+            if root.is_dir():
+                aip = self._unless_purged(StoredAip(StoredObject(root)))
+                index_aip(catalogue, aip, self.purges.of(aip.uri))
+                if was_written:
+                    publish_inventory(self.storage.store, str(root.relative_to(self.storage.path)))
+            self.left_out.pop(identifier, None)
+        except (DamagedAip, OSError) as fault:
+            if identifier not in self.left_out:
+                log.warning("An AIP is left out of the catalogue: %s", describe(fault))
+            self.left_out[identifier] = describe(fault)

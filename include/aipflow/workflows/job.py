@@ -163,6 +163,8 @@ class Job:
         outcome = replace(Outcome(writable(str(request.path)), status, gravest_first(findings), report=page), **known)
         report = _Report(request, timestamp(), self._seconds())
         record = {**msgspec.to_builtins(outcome), **msgspec.to_builtins(report)}
+        if self.has("target"):  # so that a purge of the AIP finds the report of an update that was refused
+            record["target"] = self.load("target", str)
         flagged = outcome.flagged and status is Status.STORED
         write_report(self.report_stem, f"{status}, flagged" if flagged else status.value, outcome.findings, record)
         try:

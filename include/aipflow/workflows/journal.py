@@ -2,13 +2,13 @@
 
 import re
 from contextlib import suppress
-from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
-from aipflow.disk import write_atomically
 from aipflow.model.migration import Form, Setback
+from aipflow.storage.root import object_path
+from aipflow.storage.stores import Store
 from aipflow.workflows.stored_aip import StoredAip
 
 JOURNAL = "logs/watch.json"
@@ -26,10 +26,9 @@ def read_journal(aip: StoredAip) -> Journal:
     return Journal()
 
 
-def write_journal(aip: StoredAip, journal: Journal, scratch: Path) -> None:
+def write_journal(aip: StoredAip, journal: Journal, storage: Store) -> None:
     """For the holder of the AIP's lock."""
-    (aip.object.root / JOURNAL).parent.mkdir(exist_ok=True)
-    write_atomically(aip.object.root / JOURNAL, msgspec.json.encode(journal) + b"\n", scratch=scratch)
+    storage.write(f"{object_path(aip.uri)}/{JOURNAL}", msgspec.json.encode(journal) + b"\n")
 
 
 def standing_setbacks(journal: Journal, forms: list[Form]) -> list[Setback]:

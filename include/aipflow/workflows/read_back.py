@@ -20,9 +20,12 @@ Claims = Mapping[str, Mapping[str, str]]  # a producer's checksums, by path in t
 BATCH_FILES, BATCH_SECONDS = 1000, 3600
 
 
-def read_back(draft: Draft, files: list[PackageFile], claims: Claims) -> Event:
+def read_back(draft: Draft, files: list[PackageFile], claims: Claims, short_names: Mapping[str, str]) -> Event:
     """Verify the bytes on the storage's disk: by the producer's checksums where there are any, or else by ours."""
-    expected = [(file.path, file.size, claims.get(file.path) or {"sha256": file.sha256}) for file in files]
+    expected = [
+        (short_names.get(file.path, file.path), file.size, claims.get(file.path) or {"sha256": file.sha256})
+        for file in files
+    ]
     if wrong := _altered(str(draft.content), expected):
         raise EnvironmentFault(f"Our copy of {wrong[0]} did not read back as it was written. Check the disk.")
     against = "their SHA-256"

@@ -3,12 +3,13 @@
 import logging
 from collections.abc import Callable, Iterable
 
-from aipflow.disk import locked_folder
+from aipflow.disk import locked
 from aipflow.errors import EnvironmentFault, WrongCall, describe
 from aipflow.formats.workers import keeping_workers
 from aipflow.interpreter import seldom_collecting
 from aipflow.model.finding import Level, Refusal, blocking
 from aipflow.model.outcome import Outcome, Status
+from aipflow.work_folders import BUSY
 from aipflow.workflows.inbox.taking import put_aside
 from aipflow.workflows.job import Job
 
@@ -25,7 +26,7 @@ def advance(job: Job, step: Step) -> None:
     A refusal ends the job. Any other exception is a fault that leaves the job ready for another try.
     """
     if not job.report.exists():
-        with locked_folder(job.folder), seldom_collecting():
+        with locked(job.folder / BUSY), seldom_collecting():
             if not job.report.exists() and not job.has(step.__name__):
                 job.note_start(step.__name__)
                 try:
