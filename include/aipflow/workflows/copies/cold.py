@@ -1,0 +1,108 @@
+"""Observing files in a cold storage class, which cannot be read, by the checksums that their store keeps."""
+
+import hashlib
+from collections import deque
+from collections.abc import Sequence
+
+from aipflow.digests import map_files
+from aipflow.storage.inventory import INVENTORY, SIDECAR, Inventory
+from aipflow.storage.replicas import matches_cold_file
+from aipflow.storage.root import DECLARED_OBJECT, OBJECT_DECLARATION
+from aipflow.storage.stores import Opener
+from aipflow.workflows.copies.listing import OTHER_BYTES, ROOT, CopyListing, InventoryFile, inventory_paths
+from aipflow.workflows.lineage import stamp_of
+
+
+def match_cold_history(listing: CopyListing, copies: Sequence[CopyListing]) -> None:
+    """Where a copy's newest inventory is cold, recognise its history among those that other copies have."""
+    histories = [other.history for other in copies if other.history and other is not listing]
+    for version in listing.versions:
+        if version <= listing.version:
+            return
+        if listing.cold.isdisjoint(inventory_paths(f"v{version}/")):
+            continue
+        for history in histories:
+            if history.newest >= version and _has_stamp(listing, history, version, copies):
+                listing.history = history.up_to(version)
+                return
+
+
+def _has_stamp(listing: CopyListing, history: Inventory, version: int, copies: Sequence[CopyListing]) -> bool:
+    """The version's PREMIS serves where its inventory would not, as a purge leaves it unchanged."""
+    stamp = stamp_of(history, version)
+    path = history.manifest.get(stamp, [""])[-1]
+    if listing.take_digest(path) is None and path in listing.cold:
+        _check_content(listing, path, stamp, history.md5s()[path], copies)
+    return listing.digests.get(path) == stamp
+
+
+def check_cold_files(listing: CopyListing, copies: Sequence[CopyListing]) -> None:
+    """Compare each cold file that was tried with what the copy's own history says of it."""
+    if not listing.cold or not (history := listing.history):
+        return
+    content = history.content()
+    md5s = history.md5s()
+
+    def check(path: str) -> None:
+        _check_content(listing, path, content[path], md5s[path], copies)
+
+    paths = [path for path in listing.unread if path in listing.cold and path in content]
+    deque(map_files(check, paths, lambda _: 0, listing.store.threads), 0)
+    _check_bytes(listing, OBJECT_DECLARATION, DECLARED_OBJECT)
+    for version in range(1, history.newest + 1):
+        _check_inventory(listing, f"v{version}/", history, [version])
+    _check_inventory(listing, ROOT, history, range(history.newest, 0, -1))
+
+
+def _check_content(listing: CopyListing, path: str, sha256: str, md5: str, copies: Sequence[CopyListing]) -> None:
+    good = _warm_twin(path, sha256, copies)
+    try:
+        matches = listing.store.matches_kept_checksum(f"{listing.folder}/{path}", sha256, md5, good)
+    except OSError as fault:
+        listing.note_fault(path, fault)
+        return
+    if matches is not None:
+        listing.digests[path] = sha256 if matches else OTHER_BYTES
+        listing.unread.pop(path, None)
+
+
+def _warm_twin(path: str, sha256: str, copies: Sequence[CopyListing]) -> Opener | None:
+    for other in copies:
+        if other.is_on_disk and other.has(path) and other.digests.get(path, sha256) == sha256:
+            return other.opener(path)
+    return None
+
+
+def _check_bytes(listing: CopyListing, path: str, content: bytes) -> None:
+    if path in listing.cold and path in listing.unread:
+        matches = matches_cold_file(listing.store, f"{listing.folder}/{path}", content)
+        if matches is not None:
+            listing.digests[path] = hashlib.sha256(content).hexdigest() if matches else OTHER_BYTES
+            del listing.unread[path]
+
+
+def _check_inventory(listing: CopyListing, folder: str, history: Inventory, versions: Sequence[int]) -> None:
+    """Note a cold inventory as that of the first of these versions whose bytes it has, or else as damaged."""
+    paths = inventory_paths(folder)
+    if folder in listing.inventories or not any(path in listing.cold for path in paths):
+        return
+    found = InventoryFile(digest="", claimed=OTHER_BYTES)
+    for version in versions:
+        then = history.up_to(version)
+        files = then.files()
+        answers = [_has_bytes(listing, folder + name, files[name]) for name in (INVENTORY, SIDECAR)]
+        if None in answers:
+            return
+        if all(answers):
+            digest = hashlib.sha256(files[INVENTORY]).hexdigest()
+            found = InventoryFile(digest, digest, then.fingerprint())
+            break
+    listing.inventories[folder] = found
+    for path in paths:
+        listing.unread.pop(path, None)
+
+
+def _has_bytes(listing: CopyListing, path: str, content: bytes) -> bool | None:
+    if path in listing.cold:
+        return matches_cold_file(listing.store, f"{listing.folder}/{path}", content)
+    return None if path in listing.unread else listing.read(path) == content
