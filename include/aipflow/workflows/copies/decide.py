@@ -1,0 +1,150 @@
+"""Step 2: from what was observed and what is known, choose an AIP's history and judge each copy. This is pure."""
+
+from collections.abc import Sequence
+
+from aipflow.model.copies import State
+from aipflow.storage.inventory import Inventory, version_of
+from aipflow.storage.purges import PurgeEntry
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows import lineage
+from aipflow.workflows.copies.flaws import Expectation, find_flaws, purged_files
+from aipflow.workflows.copies.listing import CopyListing, is_inventory
+from aipflow.workflows.copies.verdict import CopyVerdict, Knowledge, Verdict
+
+
+def decide(listings: Sequence[CopyListing], known: Knowledge) -> Verdict:
+    """The storage's listing comes first."""
+    is_disputed = any(_disputes_a_purge(listing, known) for listing in listings)
+    purges = [entry for entry in known.purges if entry.origin or not is_disputed]
+    is_written_off = _is_written_off(known, purges)
+    history = known.kept or _choose(listings, known, purges)
+    is_purged = history is None and is_written_off
+    outstanding = lineage.outstanding_purges(history, purges) if history else []
+    expectation = Expectation(history, outstanding) if history else None
+
+    copies = {}
+    for listing in listings:
+        copy = _judge(listing, expectation, known, purges, is_purged=is_purged)
+        copy.is_wanted = bool(history) and (listing.copy in known.wanted_on or bool(listing.files) or copy.due > 0)
+        copies[listing.copy] = copy
+    for copy in copies.values():
+        if copy.state is State.SAME and copy.version > copies[PRIMARY].version and _lags(copies[PRIMARY]):
+            copy.state = State.AHEAD
+
+    is_witnessed = (
+        bool(known.kept) or is_written_off or not history or lineage.continues(history, known.witness, purges)
+    )
+    return Verdict(
+        known=known,
+        history=history,
+        copies=copies,
+        outstanding=outstanding,
+        falls_short=not is_witnessed,
+        is_purged=is_purged,
+        is_disputed=is_disputed,
+    )
+
+
+def _lags(storage: CopyVerdict) -> bool:
+    return storage.state not in (State.DIVERGED, State.UNKNOWN)
+
+
+def _disputes_a_purge(listing: CopyListing, known: Knowledge) -> bool:
+    """Format 1 let a copied home write its purges into the register of a replica that was then repaired."""
+    if listing.fault or not (history := listing.history):
+        return False
+    outstanding = lineage.outstanding_purges(history, known.purges)
+    certain = [entry for entry in outstanding if entry.origin]
+    doubtful = [entry for entry in outstanding if not entry.origin and entry not in known.unregistered[listing.copy]]
+    if not doubtful or any(entry.whole for entry in certain):
+        return False
+    named = lineage.files_to_purge(history, doubtful).keys()
+    return any(entry.whole for entry in doubtful) or not named <= lineage.files_to_purge(history, certain).keys()
+
+
+def _is_written_off(known: Knowledge, purges: Sequence[PurgeEntry]) -> bool:
+    """Tell whether the AIP that was witnessed, or any if none was, has been purged whole."""
+    origin = known.witness.origin if known.witness else ""
+    if any(entry.whole and entry.origin and origin in ("", entry.origin) for entry in purges):
+        return True
+    is_spared = any(entry.revokes for entry in purges)
+    return not origin and not is_spared and any(entry.whole for entry in purges)
+
+
+def _choose(listings: Sequence[CopyListing], known: Knowledge, purges: Sequence[PurgeEntry]) -> Inventory | None:
+    """Prefer a history that has all that was witnessed, then one that goes on from the storage's, then the longest."""
+    stored = listings[0].history
+
+    def merit(history: Inventory) -> tuple[bool, bool, int]:
+        goes_on = stored is not None and lineage.is_ancestor(stored, history, purges)
+        return lineage.continues(history, known.witness, purges), goes_on, history.newest
+
+    histories = {id(listing.history): listing.history for listing in listings if listing.history and not listing.fault}
+    surviving = [history for history in histories.values() if not lineage.is_purged_whole(history, purges)]
+    return surviving[0] if len(surviving) == 1 else max(surviving, key=merit, default=None)
+
+
+def _judge(
+    listing: CopyListing,
+    expectation: Expectation | None,
+    known: Knowledge,
+    purges: Sequence[PurgeEntry],
+    *,
+    is_purged: bool,
+) -> CopyVerdict:
+    own = listing.history
+    recorded = known.states[listing.copy].version if listing.copy in known.states else 0
+    if reason := listing.fault or _unreadable_history(listing):
+        copy = CopyVerdict(listing, State.UNKNOWN, version=recorded, due=recorded, reason=reason)
+        # Whatever its history, files that a purge names are known by their paths.
+        copy.purged = [] if listing.fault else purged_files(listing, expectation, purges)
+        copy.is_purged_whole = is_purged and not listing.fault and _is_of_purged_aip(listing, purges)
+        return copy
+
+    copy = CopyVerdict(listing, State.DAMAGED, version=listing.version)
+    if own and lineage.is_purged_whole(own, purges):
+        copy.version = 0
+        copy.is_purged_whole = True
+        return copy
+    if is_purged:
+        copy.is_purged_whole = bool(listing.files) or listing.has_logs
+        copy.state = State.DAMAGED if copy.is_purged_whole else State.ABSENT
+        return copy
+
+    copy.purged = purged_files(listing, expectation, purges)
+    if not expectation:
+        copy.due = recorded
+        copy.state = State.DAMAGED if listing.files else State.ABSENT
+    elif own and not lineage.is_ancestor(own, expectation.history, purges):
+        copy.state = State.DIVERGED
+    else:
+        copy.is_before_purge = bool(own and lineage.outstanding_purges(own, purges))
+        find_flaws(copy, expectation, recorded)
+        copy.state = _state_of(copy, expectation.history.newest)
+    return copy
+
+
+def _unreadable_history(listing: CopyListing) -> str:
+    """Say why a copy may have a newer history than could be read, if it may."""
+    for path, reason in listing.unread.items():
+        is_of_root = not version_of(path) and listing.versions[:1] != [listing.version]
+        if is_inventory(path) and (version_of(path) > listing.version or is_of_root):
+            return f"Its {path} cannot be read. {reason}"
+    return ""
+
+
+def _is_of_purged_aip(listing: CopyListing, purges: Sequence[PurgeEntry]) -> bool:
+    """For a copy whose newest inventory cannot be read: an older one may tell, or its being in cold storage."""
+    return lineage.is_purged_whole(listing.history, purges) if listing.history else bool(listing.cold)
+
+
+def _state_of(copy: CopyVerdict, newest: int) -> State:
+    if not copy.listing.files:
+        return State.ABSENT
+    if copy.has_flaws or copy.awaits_purge:
+        return State.DAMAGED
+    if copy.unread:
+        return State.UNKNOWN
+    if copy.version < newest or copy.is_unpublished:
+        return State.BEHIND
+    return State.COLD if copy.listing.cold else State.SAME

@@ -1,0 +1,88 @@
+"""What is known of an AIP beforehand, and what is decided of each of its copies."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from aipflow.model.copies import CopyState, State, Witness
+from aipflow.storage.inventory import Inventory
+from aipflow.storage.purges import PurgeEntry
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.listing import CopyListing
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """The catalogue's memory of an AIP, and the purges of its ID that any register has."""
+
+    witness: Witness | None
+    states: Mapping[str, CopyState]
+    purges: Sequence[PurgeEntry]
+    unregistered: Mapping[str, Sequence[PurgeEntry]]  # by copy, the purges that its own register lacks
+    wanted_on: Collection[str]  # the copies that should have the AIP
+    kept: Inventory | None = None  # the history that a person has chosen
+
+
+@dataclass
+class CopyVerdict:
+    """How one copy stands to the AIP's history."""
+
+    listing: CopyListing
+    state: State
+    version: int = 0  # that it has
+    due: int = 0  # the version that it is known to have had, and is judged by
+    reason: str = ""  # why it is unknown
+    wrong: dict[str, str] = field(default_factory=dict)  # the right SHA-256 of each missing or changed file
+    wrong_inventories: list[str] = field(default_factory=list)  # by folder
+    extra: list[str] = field(default_factory=list)
+    unread: dict[str, str] = field(default_factory=dict)
+    orphans: list[int] = field(default_factory=list)  # later versions of which no inventory is left
+    purged: list[str] = field(default_factory=list)  # files that a purge means
+    is_purged_whole: bool = False
+    is_before_purge: bool = False  # its history has yet to undergo a purge
+    is_unpublished: bool = False  # a transfer was cut off before it reached the root's inventory
+    is_wanted: bool = True
+
+    @property
+    def copy(self) -> str:
+        return self.listing.copy
+
+    @property
+    def awaits_purge(self) -> bool:
+        return bool(self.purged) or self.is_purged_whole or self.is_before_purge
+
+    @property
+    def has_flaws(self) -> bool:
+        return bool(self.wrong or self.wrong_inventories or self.extra or self.orphans)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How all the copies of an AIP stand."""
+
+    known: Knowledge
+    history: Inventory | None  # the one that every copy should have
+    copies: dict[str, CopyVerdict]
+    outstanding: Sequence[PurgeEntry] = ()  # the purges that the history itself has yet to undergo
+    falls_short: bool = False  # no copy has all that the catalogue has witnessed
+    is_purged: bool = False  # the AIP was purged whole, and no other has its ID
+    is_disputed: bool = False  # a copy registers a purge of format 1, and yet holds what it names
+
+    def snapshot(self) -> "Verdict":
+        copies = {name: replace(copy, listing=copy.listing.snapshot()) for name, copy in self.copies.items()}
+        return replace(self, copies=copies)
+
+    @property
+    def storage(self) -> CopyVerdict:
+        return self.copies[PRIMARY]
+
+    @property
+    def replicas(self) -> list[CopyVerdict]:
+        return [copy for name, copy in self.copies.items() if name != PRIMARY]
+
+    @property
+    def is_all_seen(self) -> bool:
+        return not any(copy.reason or copy.unread for copy in self.copies.values())
+
+    @property
+    def has_diverged(self) -> bool:
+        return any(copy.state is State.DIVERGED for copy in self.copies.values())
