@@ -1,0 +1,133 @@
+"""Step 3 for one AIP: carry out each copy's plan, whatever befalls the others, and register finished purges."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from aipflow.errors import AipflowError, describe
+from aipflow.model.copies import State
+from aipflow.model.text import timestamp
+from aipflow.package.identifiers import uri_of
+from aipflow.storage.inventory import Inventory
+from aipflow.storage.logs import send_logs
+from aipflow.storage.purges import PurgeEntry
+from aipflow.storage.stores import PRIMARY, OutOfReach
+from aipflow.workflows import lineage
+from aipflow.workflows.copies import quarantine
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.flaws import Expectation
+from aipflow.workflows.copies.listing import CopyListing
+from aipflow.workflows.copies.opening import out_of_reach
+from aipflow.workflows.copies.plan import CopyPlan
+from aipflow.workflows.copies.sources import Sources
+from aipflow.workflows.copies.verdict import CopyVerdict, Verdict
+from aipflow.workflows.copies.write import ObjectWriter, Work
+
+
+class Actor:
+    def __init__(self, copies: CopySet, identifier: str, offered: Mapping[str, Path], work: dict[str, Work]) -> None:
+        """What is done to each copy is noted in `work`, which supplies a new record for each name."""
+        self._copies = copies
+        self._home = copies.holdings.home
+        self._id = identifier
+        self._offered = offered
+        self._work = work
+
+    @contextmanager
+    def _noting_faults(self, name: str) -> Iterator[Work]:
+        try:
+            yield self._work[name]
+        except (OSError, AipflowError) as fault:
+            self._work[name].fault = self._work[name].fault or describe(fault)
+            if isinstance(fault, OutOfReach) and not self._copies.confirm(name):
+                self._work[name].fault = out_of_reach(name, fault)
+
+    def carry_out(self, plan: CopyPlan, verdict: Verdict) -> None:
+        listing = plan.copy.listing
+        with self._noting_faults(listing.copy) as work:
+            self._copies.begin_writing(listing.copy)
+            try:
+                self._carry_out(plan, verdict, work)
+            except (OSError, AipflowError):
+                listing.store.clear_leftovers(listing.folder)
+                raise
+            listing.store.clear_leftovers(listing.folder)  # which stay, to be resumed, only if the process ends
+
+    def _carry_out(self, plan: CopyPlan, verdict: Verdict, work: Work) -> None:
+        listing = plan.copy.listing
+        if listing.intruder:
+            purges = self._copies.purges_of(listing.intruder.id)
+            work.kept_in += filter(None, [quarantine.keep_intruder(self._home, listing, purges)])
+        if plan.sets_aside:
+            work.set_aside_in = quarantine.set_aside(self._home, self._id, listing, plan.purge)
+        if plan.removes_object or plan.sets_aside:
+            _remove_object(listing)
+            work.has_purged |= plan.removes_object
+            return
+        if plan.purge:
+            listing.store.remove(f"{listing.folder}/{path}" for path in plan.purge)
+            for path in plan.purge:
+                del listing.files[path]
+            work.has_purged = True
+        if verdict.history:
+            listings = [copy.listing for copy in verdict.copies.values()]
+            kept = [self._home.quarantine / self._id, self._home.set_aside / self._id]
+            sources = Sources(verdict.history, listings, self._offered, kept)
+            folder = quarantine.quarantine_folder(self._home, self._id, listing.copy)
+            ObjectWriter(plan, Expectation(verdict.history, verdict.outstanding), sources, folder, work).write()
+            if listing.copy == PRIMARY and work.has_changed:
+                self._fetch_logs(verdict)
+
+    def _fetch_logs(self, verdict: Verdict) -> None:
+        storage = verdict.storage.listing
+        if not self._copies.holdings.storage.holds(uri_of(self._id)):
+            return
+        for copy in verdict.replicas:
+            is_of_history = copy.listing.history and copy.state is not State.DIVERGED and not copy.is_purged_whole
+            if is_of_history and copy.listing.has_logs and not copy.reason:
+                with self._noting_faults(copy.copy):
+                    send_logs(copy.listing.store, storage.store, storage.folder, storage.folder, only_missing=True)
+
+    def purge_again(self, verdict: Verdict) -> bool:
+        """Purge a storage that has come back from before a purge. Tell whether that was tried.
+
+        This waits until every copy is seen, as one of them may have the history that the purge itself made.
+        """
+        storage = verdict.storage
+        is_all_seen = not self._copies.faults and not any(copy.reason for copy in verdict.copies.values())
+        is_ready = storage.listing.history == verdict.history and not (verdict.falls_short or verdict.is_disputed)
+        if not (verdict.outstanding and is_ready and (is_all_seen or verdict.known.kept)):
+            return False
+        from aipflow.workflows.purge.rebuild import purge_files  # slow to import
+
+        with self._noting_faults(PRIMARY) as work:
+            for entry in verdict.outstanding:
+                purge_files(self._copies.holdings, self._id, entry)
+                work.has_purged = True
+        return True
+
+    def register_purges(self, copy: CopyVerdict, verdict: Verdict) -> None:
+        """Record on a copy the purges of which it is free. One with no history must be free of all files as well."""
+        listing = copy.listing
+        entries = self._copies.unregistered(copy.copy, uri_of(self._id))
+        if not entries or listing.fault or verdict.is_disputed:
+            return
+        with self._noting_faults(copy.copy):
+            self._copies.begin_writing(copy.copy)
+            listing.store.abort_uploads(listing.folder)
+            listing.store.clear_leftovers(listing.folder)
+            has_history = bool(listing.history) or not listing.files
+            is_free = has_history and not (copy.awaits_purge or copy.reason or copy.extra)
+            if is_free and not (listing.history and lineage.outstanding_purges(listing.history, entries)):
+                self._copies.register(copy.copy, entries)
+
+    def revoke_purges(self, history: Inventory, user: str) -> None:
+        """Say that the purges of format 1 which name this ID do not mean this history."""
+        reason = "A person chose to keep this AIP, which a purge of uncertain origin named."
+        entry = PurgeEntry(history.id, timestamp(), user, reason, False, {}, lineage.origin_of(history), revokes=True)
+        self._copies.holdings.purges.learn([entry])
+
+
+def _remove_object(listing: CopyListing) -> None:
+    listing.store.remove_tree(listing.folder)
+    listing.forget(list(listing.files))

@@ -1,0 +1,106 @@
+"""Keeping in the home whatever is taken off a copy, unless it is purged."""
+
+import uuid
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from aipflow.digests import Readable, digest_stream
+from aipflow.disk import flush_tree, need_space
+from aipflow.errors import EnvironmentFault
+from aipflow.home import Home
+from aipflow.model.text import timestamp
+from aipflow.package.identifiers import WELL_FORMED, identifier_of
+from aipflow.storage.purges import PurgeEntry
+from aipflow.storage.replicas import replica_key
+from aipflow.storage.stores import NOT_A_FILE, PRIMARY, DiskStore
+from aipflow.workflows import lineage
+from aipflow.workflows.copies.flaws import purged_files
+from aipflow.workflows.copies.listing import BAD_SECTOR_CODES, CopyListing
+from aipflow.workflows.purge.traces import ODD_NAME
+
+LONGEST_NAME = 255  # bytes
+
+
+def quarantine_folder(home: Home, identifier: str, copy: str) -> Path:
+    """Name a new folder for what one run takes off one copy."""
+    place = copy if copy == PRIMARY else replica_key(copy)
+    return home.quarantine / identifier / f"{timestamp().replace(':', '')}-{place}-{uuid.uuid4().hex[:6]}"
+
+
+def keep_files(listing: CopyListing, paths: Iterable[str], folder: Path) -> dict[str, Path]:
+    """Copy files into a folder of the home. Give the copies by their SHA-256."""
+    paths = [path for path in paths if listing.has(path)]
+    if not paths:
+        return {}
+    folder.mkdir(parents=True, exist_ok=True)
+    need_space(folder, sum(listing.files[path] for path in paths))
+    kept = {}
+    for path in paths:
+        target = folder / (path if _is_plain(path) else f"{ODD_NAME}{uuid.uuid4().hex[:8]}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with listing.opener(path)() as file, open(target, "wb") as copy:
+            _, digests = digest_stream(_AsFarAsReadable(file), ["sha256"], copy.write)
+        kept[digests["sha256"]] = target
+    flush_tree(folder)
+    return kept
+
+
+def keep_intruder(home: Home, listing: CopyListing, purges: Sequence[PurgeEntry]) -> Path | None:
+    """Keep another object that lies in this one's place, under its own ID. `purges` are those of that ID."""
+    assert listing.intruder
+    if lineage.is_purged_whole(listing.intruder, purges):
+        return None
+    identifier = identifier_of(listing.intruder.id)
+    folder = quarantine_folder(home, identifier if WELL_FORMED.fullmatch(identifier) else "=unknown", listing.copy)
+    as_itself = CopyListing(listing.store, listing.folder, files=listing.files, history=listing.intruder)
+    purged = set(purged_files(as_itself, None, purges))
+    keep_files(listing, (path for path in listing.files if path not in purged), folder)
+    return folder
+
+
+def set_aside(home: Home, identifier: str, listing: CopyListing, purged: Iterable[str]) -> Path:
+    """Keep a history that was not chosen, whole and with its logs, and read it back."""
+    name = listing.history.fingerprint()[:12] if listing.history else uuid.uuid4().hex[:12]
+    left_out = set(purged)
+    sizes = listing.store.listing(listing.folder)
+    files = {path: size for path, size in sizes.items() if size != NOT_A_FILE and path not in left_out}
+    whole = CopyListing(listing.store, listing.folder, files=files)
+    folder = home.set_aside / identifier / name
+    if folder.exists():  # from another copy, whose damage may lie elsewhere; or from a try that was cut off
+        if _has_all(folder, whole):
+            return folder
+        folder = folder.with_name(f"{name}-{uuid.uuid4().hex[:6]}")
+    reader = DiskStore("", folder)
+    for digest, path in keep_files(whole, files, folder).items():
+        if reader.digest(str(path.relative_to(folder))) != digest:
+            raise EnvironmentFault(f"{path} did not read back as it was written. Check the home's disk.")
+    return folder
+
+
+def _has_all(folder: Path, listing: CopyListing) -> bool:
+    store = DiskStore("", folder)
+    there = CopyListing(store, ".", files=store.listing(""))
+    paths = [path for path in listing.files if not path.startswith("logs/")]
+    return all(there.has(path) and there.take_digest(path) == listing.take_digest(path) for path in paths)
+
+
+def _is_plain(path: str) -> bool:
+    """A remote store's names may be anything."""
+    names = path.split("/")
+    is_short = all(len(name.encode(errors="replace")) <= LONGEST_NAME for name in names)
+    return is_short and {"", ".", ".."}.isdisjoint(names)
+
+
+class _AsFarAsReadable:
+    """A file that ends at its first bad sector."""
+
+    def __init__(self, file: Readable) -> None:
+        self._file = file
+
+    def read(self, size: int, /) -> bytes:
+        try:
+            return self._file.read(size)
+        except OSError as fault:
+            if fault.errno not in BAD_SECTOR_CODES:
+                raise
+            return b""
