@@ -1,0 +1,207 @@
+"""Saying in words what was found on a copy, and what was done about it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+from aipflow.errors import AipflowError
+from aipflow.model.copies import State
+from aipflow.model.finding import Finding, error, gravest_first, info, warning
+from aipflow.model.text import counted
+from aipflow.storage.inventory import version_of
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.listing import BAD_SECTOR, ROOT, inventory_paths
+from aipflow.workflows.copies.result import Reconciled, is_lacking, status_in
+from aipflow.workflows.copies.verdict import CopyVerdict, Verdict
+from aipflow.workflows.holdings import Holdings
+
+NO_GOOD_COPY = "No copy of this is good, so it was left as it is."
+NONE_IN_REACH = "No copy that could be read is good, so it was left as it is."
+DELIVER_AGAIN = "Ingest the delivery or an export that has it, and it is put back."
+UNREAD_ADVICE = "It was not checked. See that aipflow's account can read it."
+
+
+class Reporter:
+    """Words the findings of one result."""
+
+    def __init__(self, holdings: Holdings, result: Reconciled) -> None:
+        self._holdings = holdings
+        self._result = result
+        self._sizes: dict[int, dict[str, int]] = {}
+
+    def all_about(self, name: str) -> list[Finding]:
+        """Give what was found on a copy, what was done, and what is still wrong."""
+        return gravest_first([*self.found(name), *self.done(name), *self.remaining(name)])
+
+    def found(self, name: str) -> list[Finding]:
+        was_changed = self._result.work_on(name).has_changed
+        findings = self._of_copy(self._result.before.copies[name], self._result.before)
+        return [found for found in findings if not was_changed or found.rule not in ("AUDIT-BEHIND", "AUDIT-COLD")]
+
+    def remaining(self, name: str) -> list[Finding]:
+        result = self._result
+        was_changed = result.work_on(name).has_changed or result.given_up
+        is_news = was_changed or status_in(result.before.copies[name], result.before) != result.status_of(name)
+        return list(self._of_copy(result.after.copies[name], result.after)) if is_news else self.found(name)
+
+    def done(self, name: str) -> Iterator[Finding]:
+        result = self._result
+        work = result.work_on(name)
+        home = self._holdings.home.path
+        if work.fault:
+            yield error("AUDIT-UNREPAIRED", name, f"The work on this copy was cut off. {work.fault}")
+        for path in dict.fromkeys(work.lost):
+            yield error("AUDIT-NO-GOOD-COPY", f"{name}: {path}", f"{self._no_good_copy()} {DELIVER_AGAIN}")
+        if work.set_aside_in:
+            place = work.set_aside_in.relative_to(home)
+            yield info("AUDIT-SET-ASIDE", name, f"The history that it had is kept whole in {place} in the home.")
+        if work.has_purged:
+            yield info("AUDIT-PURGED", name, "Carried out a purge that this copy had missed.")
+        was_damaged = status_in(result.before.copies[name], result.before) == "damaged"
+        if was_damaged and not work.has_purged and (count := max(work.mended, work.files)):
+            kept = "".join(f" What was there is in {folder.relative_to(home)} in the home." for folder in work.kept_in)
+            yield info("AUDIT-REPAIRED", name, f"Put {counted(count, 'file')} right.{kept}")
+        if name == PRIMARY and result.given_up:
+            message = f"Restored version {result.version}, the newest that is left. It had {result.given_up.version}."
+            yield error("RESTORE-OLDER", name, message)
+
+    def _no_good_copy(self) -> str:
+        result = self._result
+        return NO_GOOD_COPY if result.after.is_all_seen and not result.out_of_reach else NONE_IN_REACH
+
+    def _of_copy(self, copy: CopyVerdict, verdict: Verdict) -> Iterator[Finding]:
+        name = copy.copy
+        if copy.listing.is_out_of_reach:
+            return
+        if copy.reason:
+            yield error("AUDIT-UNREAD", name, f"{copy.reason} This copy was not checked.")
+        if verdict.is_disputed and copy.listing.history:
+            yield error("AUDIT-DIVERGED", name, self._dispute())
+            return
+        if copy.awaits_purge:
+            yield error(
+                "AUDIT-PURGE-PENDING", name, "A purge has yet to reach this copy. Run `aipflow audit --repair`."
+            )
+        if copy.state is State.DIVERGED:
+            yield error("AUDIT-DIVERGED", name, self._divergence(copy, verdict))
+        elif not (copy.reason or copy.is_purged_whole or verdict.is_purged):
+            yield from self._of_object(copy, verdict)
+
+    def _dispute(self) -> str:
+        identifier = self._result.id
+        return (
+            "A register says that this was purged, and yet the same copy holds it, so nothing was changed. "
+            f"Purge it again, or keep it with `aipflow resolve {identifier} --keep {PRIMARY}`."
+        )
+
+    def _divergence(self, copy: CopyVerdict, verdict: Verdict) -> str:
+        assert verdict.history
+        assert copy.listing.history
+        holder = next((other.copy for other in verdict.copies.values() if other.listing.history == verdict.history), "")
+        own = copy.listing.history.versions[f"v{copy.version}"]
+        other = verdict.history.versions[verdict.history.head]
+        return (
+            f'This copy has another history: its version {copy.version} is "{own.message}" of {own.created}, and '
+            f'version {verdict.history.newest} on {holder} is "{other.message}" of {other.created}. Neither was '
+            f"changed. Choose one with `aipflow resolve {self._result.id} --keep COPY`; the other is set aside."
+        )
+
+    def _of_object(self, copy: CopyVerdict, verdict: Verdict) -> Iterator[Finding]:
+        name = copy.copy
+        listing = copy.listing
+        lacks = is_lacking(copy, verdict)
+        advice = "" if verdict.history else f" {self._no_good_copy()} Ingest an export of it, or purge it."
+        if listing.intruder:
+            yield error(
+                "AUDIT-SWAPPED", name, f"This copy has another object, {listing.intruder.id}, in its place.{advice}"
+            )
+        elif not listing.files and lacks:
+            yield error("AUDIT-VANISHED", name, f"The whole object has vanished from this copy.{advice}")
+        elif listing.files and not verdict.history:
+            yield error("AUDIT-INVENTORY", name, f"No inventory of it is sound.{advice}")
+        elif not copy.is_before_purge:
+            has_gone_back = lacks and copy.version > 0 and listing.versions[0] == copy.version
+            if has_gone_back or (lacks and verdict.falls_short and name == PRIMARY and not copy.orphans):
+                yield self._gone_back(copy, verdict)
+            yield from self._of_files(copy, verdict, up_to=copy.version if has_gone_back else None)
+        status = status_in(copy, verdict)
+        if status == "behind" and verdict.history:
+            has = f"version {copy.version}" if copy.version else "no version"
+            has = f"This copy has {has} of {verdict.history.newest}."
+            has = "Its last transfer was cut off." if copy.version == verdict.history.newest else has
+            yield info("AUDIT-BEHIND", name, f"{has} Run `aipflow replicate`.")
+        elif status == "cold":
+            cold = counted(len(listing.cold), "file")
+            yield info(
+                "AUDIT-COLD", name, f"{cold} in cold storage: checked by the store's own checksum, and not read."
+            )
+
+    def _gone_back(self, copy: CopyVerdict, verdict: Verdict) -> Finding:
+        assert verdict.history
+        witness = verdict.known.witness
+        if not (verdict.falls_short and witness and copy.copy == PRIMARY):
+            had = verdict.history.newest if copy.copy == PRIMARY else copy.due
+            return error(
+                "AUDIT-OLDER", copy.copy, f"This copy has gone back to version {copy.version}, from version {had}."
+            )
+        choose = f"`aipflow resolve {self._result.id} --keep {PRIMARY}`"
+        if copy.version >= witness.version:
+            message = "Another history of this AIP is in its place, and no copy in reach has the true one."
+            return error("AUDIT-SWAPPED", copy.copy, f"{message} {choose} keeps this one.")
+        return error(
+            "AUDIT-OLDER",
+            copy.copy,
+            f"It has gone back to version {copy.version}, from version {witness.version}, which no copy in reach has. "
+            f"If that is lost for good, `aipflow restore` or {choose} settles for what is left.",
+        )
+
+    def _of_files(self, copy: CopyVerdict, verdict: Verdict, up_to: int | None) -> Iterator[Finding]:
+        """`up_to` leaves out later versions, which are told of as a whole."""
+        name = copy.copy
+        for path, digest in copy.wrong.items():
+            if up_to is None or version_of(path) <= up_to:
+                yield self._wrong_file(copy, verdict, path, digest)
+        for folder in copy.wrong_inventories:
+            if up_to is None or (folder != ROOT and version_of(folder) <= up_to):
+                is_there = all(map(copy.listing.has, inventory_paths(folder)))
+                message = f"The inventory or its checksum is {'damaged' if is_there else 'missing'}."
+                yield error("AUDIT-INVENTORY", f"{name}: {inventory_paths(folder)[0]}", message)
+        for version in copy.orphans:
+            message = (
+                f"No copy has a sound inventory of this version, so it was left as it is. `aipflow resolve "
+                f"{self._result.id} --keep {PRIMARY}` sets it aside, and goes back to the version before."
+            )
+            yield error("AUDIT-INVENTORY", f"{name}: v{version}", message)
+        for path in copy.extra:
+            yield error("AUDIT-EXTRA", f"{name}: {path}", "This does not belong to the object.")
+        for path, reason in copy.unread.items():
+            advice = "Thaw it to have it checked." if path in copy.listing.cold else UNREAD_ADVICE
+            yield error("AUDIT-UNREAD", f"{name}: {path}", f"{reason} {advice}")
+
+    def _wrong_file(self, copy: CopyVerdict, verdict: Verdict, path: str, digest: str) -> Finding:
+        location = f"{copy.copy}: {path}"
+        if not copy.listing.has(path):
+            return error("AUDIT-MISSING", location, "The file is missing.")
+        found = copy.listing.files[path]
+        if (size := self._right_size(verdict, path, digest)) and found < size:
+            return error("AUDIT-TRUNCATED", location, f"The file has only {found:,} of its {counted(size, 'byte')}.")
+        is_unreadable = copy.listing.digests.get(path) == BAD_SECTOR
+        return error(
+            "AUDIT-CHANGED", location, "The file cannot be read." if is_unreadable else "The file has changed."
+        )
+
+    def _right_size(self, verdict: Verdict, path: str, digest: str) -> int | None:
+        """OCFL has no sizes. A good copy has the size, and so has the METS of the version that stored the file."""
+        for other in verdict.copies.values():
+            if other.listing.digests.get(path) == digest and other.listing.has(path):
+                return other.listing.files[path]
+        version = version_of(path)
+        if version not in self._sizes:
+            self._sizes[version] = {}
+            with suppress(AipflowError, OSError):  # the file is then called changed
+                files = self._holdings.aip(self._result.id, version).files
+                self._sizes[version] = {file.sha256: file.size for file in files.values()}
+        return self._sizes[version].get(digest)
+
+
+def unreachable(name: str, reason: str) -> Finding:
+    return warning("AUDIT-UNREACHABLE", name, reason)

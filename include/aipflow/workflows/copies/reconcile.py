@@ -1,0 +1,214 @@
+"""Observe, decide and act for one AIP. Every command that compares copies comes through here."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from aipflow.errors import DamagedAip, WrongCall
+from aipflow.model.copies import LEVELS, State, Witness
+from aipflow.package.identifiers import uri_of
+from aipflow.storage.inventory import Inventory
+from aipflow.storage.root import object_path
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies import record
+from aipflow.workflows.copies.act import Actor
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.decide import decide
+from aipflow.workflows.copies.listing import CopyListing
+from aipflow.workflows.copies.observe import Observer
+from aipflow.workflows.copies.plan import Intent, plan_for
+from aipflow.workflows.copies.policy import copies_wanted
+from aipflow.workflows.copies.result import Reconciled
+from aipflow.workflows.copies.verdict import Knowledge, Verdict
+from aipflow.workflows.copies.write import Work
+
+SETTLED = (State.SAME, State.COLD, State.AHEAD, State.DIVERGED)
+
+
+@dataclass(frozen=True)
+class Order:
+    """What a command asks of each AIP."""
+
+    intent: Intent
+    user: str = ""
+    offered: Mapping[str, Path] = field(default_factory=dict)  # a delivery's files, by their SHA-256
+    keep: str = ""  # the copy whose history a person has chosen
+    mentioned: Collection[str] = ()  # the AIPs that some replica says the archive has had
+
+
+def reconcile(copies: CopySet, identifier: str, order: Order) -> Reconciled:
+    """In a dry run, the result has the plan and nothing is changed or waited for."""
+    holdings = copies.holdings
+
+    def holding(lock: Callable[[str], AbstractContextManager[None]]) -> AbstractContextManager[None]:
+        return nullcontext() if copies.is_dry_run else lock(identifier)
+
+    with holding(holdings.copying):
+        run = Reconciliation(copies, identifier, order)
+        run.read()  # writers go on during the long read, and wait only for a look at what they have added
+        with holding(holdings.changing):
+            run.see_to_storage()
+        run.see_to_replicas()
+        with holding(holdings.changing):
+            return run.conclude()
+
+
+class Reconciliation:
+    """The stages of `reconcile`, for the holder of the AIP's `copying` lock."""
+
+    def __init__(self, copies: CopySet, identifier: str, order: Order) -> None:
+        self._copies = copies
+        self._holdings = copies.holdings
+        self._id = identifier
+        self._uri = uri_of(identifier)
+        self._order = order
+        folder = str(object_path(self._uri))
+        self._observer = Observer(self._uri, [CopyListing(copies.store(name), folder) for name in copies.in_reach])
+        self._work: dict[str, Work] = defaultdict(Work)
+        self._actor = Actor(copies, identifier, order.offered, self._work)
+        self._kept: Inventory | None = None
+        self._given_up: Witness | None = None
+        self._known = self._recall()
+        self._whole = self._copies_to_read()
+        self._before: Verdict | None = None
+
+    def _recall(self) -> Knowledge:
+        index = self._holdings.catalogue().copies
+        witness = index.witness(self._id)
+        if not witness and self._id in self._order.mentioned:
+            witness = Witness(self._id, 0, "", LEVELS[0])
+        return Knowledge(
+            witness=witness,
+            states=index.states(self._id),
+            purges=self._copies.purges_of(self._uri),
+            unregistered={name: self._copies.unregistered(name, self._uri) for name in self._copies.names},
+            wanted_on=copies_wanted(self._holdings.home, witness),
+            kept=self._kept,
+        )
+
+    def _copies_to_read(self) -> set[str]:
+        """A command that writes also reads all of any copy that is known to be damaged, or awaits a purge."""
+        intent = self._order.intent
+        whole = set()
+        for name in self._observer.listings:
+            reads = intent.reads_storage if name == PRIMARY else intent.reads_replicas
+            writes = intent.writes_storage if name == PRIMARY else intent.writes_replicas
+            state = self._known.states.get(name)
+            is_in_doubt = self._known.unregistered[name] or (state and state.status in ("damaged", "unknown"))
+            if reads or (writes and is_in_doubt):
+                whole.add(name)
+        return whole
+
+    def read(self) -> None:
+        self._observer.observe(list(self._observer.listings), self._whole)
+
+    def _look(self, *names: str) -> Verdict:
+        """Look again at these copies, and decide."""
+        self._observer.observe(names, self._whole)
+        listings = list(self._observer.listings.values())
+        verdict = decide(listings, self._known)
+        for name, copy in verdict.copies.items():
+            is_worth_asking = copy.state not in SETTLED and (
+                copy.listing.files or copy.is_wanted or not verdict.history
+            )
+            if name != PRIMARY and copy.listing.is_out_of_reach:
+                self._copies.give_up(name, f"The replica {name} is out of reach: {copy.listing.fault}")
+            elif is_worth_asking and not self._copies.confirm(name):
+                copy.listing.fault = self._copies.faults.get(name, "The storage went away during this run.")
+                copy.listing.is_out_of_reach = name != PRIMARY
+                verdict = decide(listings, self._known)
+        return verdict
+
+    def see_to_storage(self) -> Verdict:
+        """For the holder of the AIP's `changing` lock as well."""
+        self._known = self._recall()
+        storage = self._observer.listings[PRIMARY]
+        storage.fault = storage.fault or self._holdings.unfinished_purges.get(self._uri, "")
+        self._verdict = self._look(PRIMARY)
+        self._before = self._verdict.snapshot()
+        if self._order.keep:
+            self._take_choice()
+        if self._copies.is_dry_run:
+            return self._verdict
+
+        record.raise_witness(self._holdings, self._id, self._verdict)
+        self._act_on(PRIMARY)
+        if self._order.intent.writes_storage:
+            self._take_what_is_left()
+            if self._actor.purge_again(self._verdict):
+                self._observer.listings[PRIMARY].forget(list(self._observer.listings[PRIMARY].files))
+                self._known = self._recall()
+                self._verdict = self._look(PRIMARY)
+            self._actor.register_purges(self._verdict.storage, self._verdict)
+        if record.update_index(self._holdings, self._id, self._verdict, self._work.get(PRIMARY)):
+            witness = self._holdings.catalogue().copies.witness(self._id)
+            self._known = replace(self._known, witness=witness, wanted_on=copies_wanted(self._holdings.home, witness))
+            self._verdict = self._look()
+        return self._verdict
+
+    def _take_choice(self) -> None:
+        name = self._order.keep
+        copy = self._verdict.copies.get(name)
+        if not copy or copy.reason:
+            why = copy.reason if copy else self._copies.faults[name]
+            raise DamagedAip(f"Nothing was changed, as {name} could not be read. {why}")
+        if not copy.listing.history or copy.is_purged_whole:
+            why = "only a purged history" if copy.is_purged_whole else "no history"
+            raise WrongCall(f"{name} has {why} of {self._id}. Choose another copy.")
+        self._kept = copy.listing.history
+        if self._verdict.is_disputed and not self._copies.is_dry_run:
+            self._actor.revoke_purges(self._kept, self._order.user)
+        self._known = self._recall()
+        self._verdict = self._look()
+        if not self._copies.is_dry_run:
+            record.take_as_witness(self._holdings, self._id, self._verdict)
+
+    def _take_what_is_left(self) -> None:
+        """Once every copy has been seen, a restore settles for an older version."""
+        verdict = self._verdict
+        witness = verdict.known.witness
+        if not (self._order.intent.settles and verdict.falls_short and witness and verdict.history):
+            return
+        is_all_seen = not self._copies.faults and not any(copy.reason for copy in verdict.copies.values())
+        if is_all_seen and record.is_earlier_state(verdict) and verdict.storage.listing.history == verdict.history:
+            self._given_up = witness
+            record.take_as_witness(self._holdings, self._id, verdict)
+            self._known = self._recall()
+            self._verdict = self._look()
+
+    def _act_on(self, name: str) -> None:
+        """A copy whose object had to go first then gets a second plan."""
+        for _ in range(2):
+            plan = plan_for(self._verdict.copies[name], self._verdict, self._order.intent)
+            if not plan:
+                return
+            self._actor.carry_out(plan, self._verdict)
+            self._verdict = self._look(name)
+            if self._work[name].fault or not (plan.removes_object or plan.sets_aside):
+                return
+
+    def see_to_replicas(self) -> None:
+        if self._copies.is_dry_run or not self._order.intent.writes_replicas:
+            return
+        for name in list(self._observer.listings)[1:]:
+            self._act_on(name)
+            self._actor.register_purges(self._verdict.copies[name], self._verdict)
+
+    def conclude(self) -> Reconciled:
+        """For the holder of the AIP's `changing` lock as well. Records what was found and done."""
+        assert self._before
+        result = Reconciled(
+            id=self._id,
+            intent=self._order.intent,
+            before=self._before,
+            after=self._verdict,
+            work=dict(self._work),
+            out_of_reach=dict(self._copies.faults),
+            given_up=self._given_up,
+            is_dry_run=self._copies.is_dry_run,
+        )
+        if not self._copies.is_dry_run:
+            record.record_result(self._copies, result, self._order.user)
+        return result

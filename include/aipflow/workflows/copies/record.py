@@ -1,0 +1,189 @@
+"""Recording what was found of an AIP's copies: in the catalogue, and in the object's logs."""
+
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+
+import msgspec
+from msgspec.structs import replace
+
+from aipflow.errors import AipflowError, describe
+from aipflow.model.copies import LEVELS, CopyState, State, Witness
+from aipflow.model.finding import Finding, Level, warning
+from aipflow.model.provenance import Event
+from aipflow.model.text import timestamp
+from aipflow.package.identifiers import uri_of
+from aipflow.storage.logs import CHECKS, send_logs, write_log
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows import lineage
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.result import Reconciled
+from aipflow.workflows.copies.verdict import Verdict
+from aipflow.workflows.copies.write import Work
+from aipflow.workflows.events import deed, notes
+from aipflow.workflows.holdings import Holdings
+
+DETAILED_FINDINGS = 5
+LOGGED_FINDINGS = 200
+
+
+def raise_witness(holdings: Holdings, identifier: str, verdict: Verdict) -> None:
+    """Remember the newest version that any copy has, before it is fetched, so that nothing is built on an older one."""
+    witness = verdict.known.witness
+    if not verdict.history or verdict.falls_short or verdict.is_disputed or verdict.known.kept:
+        return
+    if not witness or witness.version != verdict.history.newest or witness.origin != _origin(verdict):
+        take_as_witness(holdings, identifier, verdict)
+
+
+def _origin(verdict: Verdict) -> str:
+    return lineage.origin_of(verdict.history) if verdict.history else ""
+
+
+def take_as_witness(holdings: Holdings, identifier: str, verdict: Verdict) -> None:
+    """Its level and its wish for cold storage stay as they were, until the storage has it and it is indexed."""
+    history = verdict.history
+    assert history
+    old = verdict.known.witness
+    level = old.level if old and old.version else LEVELS[-1]
+    holder = next(copy.listing for copy in verdict.copies.values() if copy.listing.history == history)
+    sizes = Counter[str]()
+    for path in history.content():
+        sizes[path.partition("/")[0]] += max(holder.files.get(path, 0), 0)
+    witness = lineage.witness_of(identifier, history, level, cold=bool(old and old.cold))
+    holdings.catalogue().copies.record([], witness, lineage.version_rows(history, sizes))
+
+
+def is_earlier_state(verdict: Verdict) -> bool:
+    """Tell whether the history may be that of the witnessed AIP, at an earlier version."""
+    witness = verdict.known.witness
+    if not witness or not verdict.history:
+        return False
+    return verdict.history.newest < witness.version and witness.origin in ("", _origin(verdict))
+
+
+def update_index(holdings: Holdings, identifier: str, verdict: Verdict, work: Work | None) -> bool:
+    """Index the AIP if the storage has its history and the catalogue may not. Tell whether that was needed."""
+    history = verdict.history
+    if not history or verdict.storage.listing.history != history or verdict.falls_short or verdict.outstanding:
+        return False
+    witness = verdict.known.witness
+    is_witnessed = witness is not None and witness.version == history.newest and bool(witness.origin)
+    is_indexed = is_witnessed and holdings.catalogue().version_of(identifier) == history.newest
+    if is_indexed and not verdict.known.kept and not (work and work.has_changed):
+        return False
+    holdings.index(identifier)
+    return True
+
+
+def note_missing(holdings: Holdings, identifier: str) -> None:
+    """Remember an AIP that is known only from a replica, so that its ID is not given again and an audit takes it."""
+    detail = f"{PRIMARY}: A replica knows of it, and the storage does not have it. Run `aipflow restore`."
+    state = CopyState(identifier, PRIMARY, 0, 0, "", "damaged", detail)
+    holdings.catalogue().copies.record([state], Witness(identifier, 0, "", LEVELS[0]))
+
+
+def record_result(copies: CopySet, result: Reconciled, user: str) -> None:
+    holdings = copies.holdings
+    verdict = result.after
+    if verdict.is_purged and verdict.storage.state is State.ABSENT:
+        holdings.forget(result.id)
+        return
+    if result.is_nothing:
+        return
+    index = holdings.catalogue().copies
+    if not index.witness(result.id):
+        index.record([], Witness(result.id, 0, "", LEVELS[0]))
+    reporter = Reporter(holdings, result)
+    old_states = index.states(result.id)
+    states = []
+    for name in verdict.copies:
+        if result.status_of(name) == "unreachable":
+            continue
+        if state := _state_of(result, name, old_states.get(name), reporter):
+            states.append(state)
+        elif name in old_states:
+            index.forget_state(result.id, name)
+    if index.witness(result.id) != verdict.known.witness and (current := old_states.get(PRIMARY)):
+        # A version was committed while the replicas were being written.
+        states[0] = replace(states[0], version=current.version, bytes=current.bytes)
+    index.record(state for state in states if state != old_states.get(state.copy))
+    result.notes += _write_logs(copies, result, list(_events(result, reporter, user)))
+
+
+def _state_of(result: Reconciled, name: str, old: CopyState | None, reporter: Reporter) -> CopyState | None:
+    copy = result.after.copies[name]
+    status = result.status_of(name)
+    version = copy.version - 1 if copy.is_unpublished else max(copy.version, copy.due)
+    state = CopyState(result.id, name, version, copy.listing.content_bytes, timestamp(), status)
+    if status in ("damaged", "diverged", "unknown"):
+        checked = state.checked if copy.listing.is_read_whole else ""
+        version = 0 if status == "diverged" and name != PRIMARY else version
+        return replace(state, version=version, checked=checked, detail=_detail(reporter.remaining(name)))
+    if not copy.listing.files:
+        return None
+    if status == "repaired":
+        return replace(state, detail=_detail(reporter.found(name)))
+    if copy.listing.is_read_whole:
+        return replace(state, status="cold" if copy.listing.cold else "intact")
+    if old and old.status != "diverged" and result.before.copies[name].listing.files:
+        return replace(old, version=state.version, bytes=state.bytes)
+    return replace(state, status="written")
+
+
+def _errors(findings: list[Finding]) -> list[Finding]:
+    return [found for found in findings if found.level is Level.ERROR]
+
+
+def _detail(findings: list[Finding]) -> str:
+    errors = _errors(findings)
+    lines = [f"{found.location}: {found.message}" for found in errors[:DETAILED_FINDINGS]]
+    if more := errors[DETAILED_FINDINGS:]:
+        lines.append(f"And {len(more):,} more.")
+    return "\n".join(lines)
+
+
+def _events(result: Reconciled, reporter: Reporter, user: str) -> Iterator[Event]:
+    for name, copy in result.before.copies.items():
+        found = _errors(reporter.found(name))
+        was_audited = copy.listing.is_read_whole and bool(copy.listing.files or found) and not copy.listing.fault
+        if was_audited and (found or result.intent.reads_replicas):
+            how = "Read every file of" if not copy.listing.cold else "Read, or checked by the store's checksum, all of"
+            event = deed("fixity check", f"{how} the copy {name}, in every version.", user, "")
+            yield replace(event, outcome="failure" if found else "success", notes=notes(found[:LOGGED_FINDINGS]))
+        for done in reporter.done(name):
+            if done.rule in ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE", "RESTORE-OLDER"):
+                event = deed("recovery", f"Repaired the copy {name}, from files that verify. {done.message}", user, "")
+                is_whole = result.status_of(name) != "damaged" and not result.given_up
+                yield replace(event, outcome="success" if is_whole else "partial success")
+
+
+def _write_logs(copies: CopySet, result: Reconciled, events: list[Event]) -> Iterator[Finding]:
+    """Nothing is written into an object that is not this AIP."""
+    verdict = result.after
+    storage = verdict.storage.listing
+    if not storage.history or verdict.storage.state is State.DIVERGED or verdict.falls_short or verdict.is_purged:
+        return
+    try:
+        if events:
+            name = f"v{storage.version}-audit-{uuid.uuid4().hex[:8]}"
+            write_log(storage.store, uri_of(result.id), name, events)
+            states = copies.holdings.catalogue().copies.states(result.id)
+            storage.store.write(f"{storage.folder}/{CHECKS}", msgspec.json.encode(list(states.values())))
+    except (OSError, AipflowError) as fault:
+        yield warning("AUDIT-LOG", PRIMARY, f"The object's log could not be written. {describe(fault)}")
+    if result.intent.reads_replicas or result.intent.writes_replicas:
+        yield from _send_logs(copies, result, has_news=bool(events))
+
+
+def _send_logs(copies: CopySet, result: Reconciled, *, has_news: bool) -> Iterator[Finding]:
+    storage = result.after.storage.listing
+    for copy in result.after.replicas:
+        opened = copies.replicas.get(copy.copy)
+        is_sound = copy.state in (State.SAME, State.COLD, State.BEHIND) and copy.version > 0
+        if opened and not opened.objection and is_sound and (has_news or result.work_on(copy.copy).has_changed):
+            try:
+                send_logs(storage.store, copy.listing.store, storage.folder, storage.folder, only_missing=False)
+            except (OSError, AipflowError) as fault:
+                yield warning("AUDIT-LOG", copy.copy, f"The object's logs could not be copied. {describe(fault)}")

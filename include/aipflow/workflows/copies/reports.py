@@ -1,0 +1,74 @@
+"""The rows in which audit, restore and resolve report."""
+
+from collections.abc import Collection, Iterator, Sequence
+
+from aipflow.model.copies import Audited, CopyEntry, State
+from aipflow.model.finding import Finding, Level, error, gravest_first
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.census import Census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter, unreachable
+from aipflow.workflows.copies.result import Reconciled
+from aipflow.workflows.copies.root_files import check_root_files
+
+WORST_FIRST = ("damaged", "diverged", "unknown", "repaired")
+
+
+def audited(copies: CopySet, result: Reconciled, judged_by: Collection[str]) -> Audited:
+    """Give an AIP's row. Its status is the worst of the copies in `judged_by`, or diverged if any has."""
+    reporter = Reporter(copies.holdings, result)
+    known = result.after.known
+    entries = []
+    findings = list(result.notes)
+    for name in copies.names:
+        if name in result.out_of_reach:
+            if name in known.wanted_on or name in known.states or known.unregistered[name] or result.after.falls_short:
+                version = known.states[name].version if name in known.states else 0
+                entries.append(CopyEntry(name, "unreachable", version, State.UNKNOWN))
+                findings.append(unreachable(name, result.out_of_reach[name]))
+            continue
+        copy = result.after.copies[name]
+        if (status := result.status_of(name)) != "absent":
+            entries.append(CopyEntry(name, status, copy.version, copy.state))
+        findings += reporter.all_about(name)
+
+    statuses = {entry.status for entry in entries if entry.copy in judged_by or entry.status == "diverged"}
+    if "unreachable" in statuses or any(result.work_on(name).fault for name in judged_by):
+        statuses.add("unknown")
+    if result.after.outstanding and not result.after.is_disputed:
+        statuses.add("damaged")
+    sound = "purged" if result.after.is_purged else "intact"
+    listings = (copy.listing for copy in result.after.copies.values())
+    return Audited(
+        id=result.id,
+        status=next((status for status in WORST_FIRST if status in statuses), sound),
+        version=result.version,
+        bytes=sum(listing.content_bytes for listing in listings if listing.is_read_whole),
+        copies=entries,
+        findings=gravest_first(findings),
+        planned=[step for name in result.after.copies for step in result.planned(name)],
+    )
+
+
+def findings_of_roots(copies: CopySet, census: Census, names: Collection[str], *, mends: bool) -> Iterator[Finding]:
+    """Give what is wrong apart from any one AIP: in the census, and in the root files of these copies."""
+    yield from census.findings
+    for name in names:
+        yield from check_root_files(copies, name, mends=mends and not copies.is_dry_run)
+    if copies.holdings.marker is None:
+        yield error("AUDIT-UNREAD", PRIMARY, "Its marker cannot be read, so no replica is written to.")
+
+
+def row_of_run(findings: Sequence[Finding], out_of_reach: dict[str, str]) -> Iterator[Audited]:
+    """Give one row for all that concerns no one AIP, if there is any."""
+    findings = [*findings, *(unreachable(name, reason) for name, reason in out_of_reach.items())]
+    rules = {found.rule for found in findings if found.level is Level.ERROR}
+    if rules - {"AUDIT-UNREAD"}:
+        status = "damaged"
+    elif rules or out_of_reach:
+        status = "unknown"
+    else:
+        status = "repaired"
+    if findings:
+        entries = [CopyEntry(name, "unreachable", 0, State.UNKNOWN) for name in out_of_reach]
+        yield Audited(id="", status=status, version=0, bytes=0, copies=entries, findings=gravest_first(findings))

@@ -1,0 +1,83 @@
+"""What reconciling one AIP found and did."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from aipflow.model.copies import State, Witness
+from aipflow.model.finding import Finding
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.plan import Intent, plan_for
+from aipflow.workflows.copies.verdict import CopyVerdict, Verdict
+from aipflow.workflows.copies.write import Work
+
+
+@dataclass
+class Reconciled:
+    id: str
+    intent: Intent
+    before: Verdict
+    after: Verdict  # from a new look at each copy that was written
+    work: dict[str, Work]
+    out_of_reach: dict[str, str]  # why each such replica is
+    given_up: Witness | None = None  # the version that a restore found on no copy
+    is_dry_run: bool = False
+    notes: list[Finding] = field(default_factory=list)  # of what could not be recorded
+
+    @property
+    def version(self) -> int:
+        return self.after.history.newest if self.after.history else 0
+
+    @cached_property
+    def is_nothing(self) -> bool:
+        """Whether no AIP has this ID: it was purged before this run, or never was."""
+        is_anywhere = any(copy.state is not State.ABSENT for copy in self.before.copies.values())
+        is_remembered = self.before.known.witness is not None and not self.before.is_purged
+        return not (is_anywhere or is_remembered or any(work.fault for work in self.work.values()))
+
+    def work_on(self, name: str) -> Work:
+        return self.work.get(name) or Work()
+
+    def planned(self, name: str) -> list[str]:
+        """Say what would be done to a copy, if this is a dry run."""
+        if not self.is_dry_run:
+            return []
+        steps = list(plan_for(self.after.copies[name], self.after, self.intent).steps())
+        if name == PRIMARY and self.after.outstanding and self.intent.writes_storage:
+            steps.append("Rebuild the object in the storage without the purged files.")
+        return steps
+
+    def status_of(self, name: str) -> str:
+        """Give a copy's status after this run, as an audit words it."""
+        status = status_in(self.after.copies[name], self.after)
+        if status == "intact" and status_in(self.before.copies[name], self.before) in ("damaged", "diverged"):
+            return "repaired" if self.work_on(name).has_changed else status
+        return status
+
+
+def status_in(copy: CopyVerdict, verdict: Verdict) -> str:
+    """Give intact, cold, present, behind, absent, ahead, diverged, damaged, unknown or unreachable."""
+    if copy.listing.is_out_of_reach:
+        return "unreachable"
+    if copy.state is State.DIVERGED or (verdict.is_disputed and copy.listing.history):
+        return "diverged"
+    if copy.state is State.DAMAGED or copy.awaits_purge or is_lacking(copy, verdict):
+        return "damaged"
+    if copy.state is State.UNKNOWN:
+        return "unknown"
+    if copy.state is State.ABSENT:
+        return "behind" if copy.is_wanted else "absent"
+    if copy.state in (State.BEHIND, State.AHEAD):
+        return copy.state.value
+    if not copy.listing.is_read_whole:
+        return "present"
+    return "cold" if copy.state is State.COLD else "intact"
+
+
+def is_lacking(copy: CopyVerdict, verdict: Verdict) -> bool:
+    """Tell whether a copy has lost the object, or versions of it. Only a replica may merely be behind."""
+    if copy.reason or verdict.is_purged:
+        return False
+    if copy.copy != PRIMARY:
+        return copy.version < copy.due
+    is_known = verdict.history or verdict.known.witness or any(other.listing.files for other in verdict.replicas)
+    return bool(is_known) and (verdict.falls_short or not verdict.history or copy.version < verdict.history.newest)
