@@ -1,203 +1,168 @@
 """Bringing each replica up to date: only what is new, verified on its way and read back, the inventory last."""
 
-import errno
-import hashlib
-from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 from msgspec.structs import replace
 
-from aipflow.digests import map_files
-from aipflow.disk import locked
-from aipflow.errors import DamagedAip, EnvironmentFault, UnknownAip, WrongCall, describe
-from aipflow.model.copies import CopyState, Replicated
-from aipflow.model.finding import error
-from aipflow.model.text import counted, timestamp
-from aipflow.package.identifiers import identifier_of, uri_of
-from aipflow.storage.objects import ADVICE
-from aipflow.storage.purges import read_register, register
-from aipflow.storage.replicas import note_trouble, open_replica, replica_key, replica_names
-from aipflow.storage.root import DECLARATION, DECLARED_OBJECT, OBJECT_DECLARATION
-from aipflow.storage.stores import PRIMARY, Store
-from aipflow.workflows.copies.damage import find_damage, mend
-from aipflow.workflows.copies.policy import lagging, levels_on
-from aipflow.workflows.copies.sight import History, Sight
+from aipflow.errors import EnvironmentFault, WrongCall, describe
+from aipflow.model.copies import Replicated
+from aipflow.model.finding import Finding, Level, error, has_errors
+from aipflow.model.text import counted, days_ago, timestamp
+from aipflow.storage.replicas import ELSEWHERE, Replica, replica_names
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.census import Census, awaiting_purge, encode_identifiers, identify, take_census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import REPLICATE
+from aipflow.workflows.copies.policy import lagging
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.copies.result import Reconciled
+from aipflow.workflows.copies.root_files import check_root_files
 from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.purge.jobs import clear_all_traces
 
 
 def replicate(
-    holdings: Holdings, names: Sequence[str] = (), *, afresh: str | None = None, only_purges: bool = False
+    holdings: Holdings,
+    names: Sequence[str] = (),
+    *,
+    user: str = "",
+    afresh: str | None = None,
+    dry_run: bool = False,
+    only_news: bool = False,
 ) -> Iterator[Replicated]:
-    """These AIPs, or all that any replica lacks. `afresh` names a replica that is lost, and is to be begun again."""
-    home, identifiers = holdings.home, [holdings.aip(name).id for name in names]
+    """Compare these AIPs, or all, with each replica. `afresh` names one that is lost, and is to be begun again.
+
+    With `only_news`, all are compared only once a day, and otherwise just those that the catalogue knows to lag.
+    """
+    home = holdings.home
     if afresh is not None and (afresh := afresh.rstrip("/")) not in replica_names(home):
         raise WrongCall(f'There is no replica "{afresh}" in {home.settings_file}.')
-    for name in replica_names(home):
-        with locked(home.state / f"{replica_key(name)}.lock"):
-            try:
-                store = open_replica(home, name, may_found=True, afresh=name == afresh)
-                if name == afresh:
-                    holdings.catalogue().copies.forget_copy(name)
-                store.clear_leftovers()
-                yield from _pass_on_purges(holdings, store)
-                for identifier in () if only_purges else identifiers or lagging(holdings, name):
-                    yield from _replicate_one(holdings, store, identifier)
-                note_trouble(home, name, "")
-            except (OSError, EnvironmentFault) as fault:
-                note_trouble(home, name, describe(fault))
-                behind = (
-                    f"It is {counted(len(lagging(holdings, name)), 'AIP')} behind, and catches up once this is mended."
-                )
-                yield Replicated(
-                    None, name, "behind", findings=[error("REPLICA-BEHIND", name, f"{describe(fault)} {behind}")]
-                )
+    copies = CopySet(holdings, Opening(is_dry_run=dry_run, founds=True, afresh=afresh))
+    identifiers = [identify(copies, name) for name in names]
+    told = dict(copies.faults)
+    for name, reason in told.items():
+        yield _behind(copies, name, reason)
+    takes_all = not names and not (only_news and _is_compared(copies))
+    census = take_census(copies) if takes_all else None
+    run = _Run(copies, Order(REPLICATE, user, mentioned=census.mentioned if census else ()), are_named=bool(names))
+    for identifier in identifiers or _queue(copies, census):
+        yield from run.rows_for(identifier)
+    if not dry_run:
+        clear_all_traces(holdings)
+    yield from run.conclude(census)
+    for name, reason in copies.faults.items():
+        if name not in told:
+            yield _behind(copies, name, reason)
 
 
-def _pass_on_purges(holdings: Holdings, store: Store) -> Iterator[Replicated]:
-    """A replica's own register says which it has had."""
-    done = read_register(store)
-    pending = [entry for entry in read_register(holdings.storage.store) if entry not in done]
-    for uri in dict.fromkeys(entry.uri for entry in pending):
-        identifier = identifier_of(uri)
-        with holdings.copying(identifier), holdings.changing(identifier):
-            sight = Sight(store, uri)
-            try:
-                if sight.files and not holdings.storage.holds(uri) and holdings.purge_of(identifier):
-                    store.remove_tree(sight.folder)
-                elif sight.files:
-                    _overwrite(holdings, sight, identifier)
-            except (DamagedAip, UnknownAip) as fault:
-                yield Replicated(
-                    identifier, store.name, "failed", findings=[error("REPLICA-DAMAGE", identifier, str(fault))]
-                )
-                continue
-            register(store, [entry for entry in pending if entry.uri == uri])
-        if sight.files:
-            yield Replicated(identifier, store.name, "purged")
+def _is_compared(copies: CopySet) -> bool:
+    records = (copies.holdings.catalogue().copies.replica(name) for name in copies.replicas)
+    return all(record and record.compared > days_ago(1) for record in records)
 
 
-def _overwrite(holdings: Holdings, sight: Sight, identifier: str) -> None:
-    aip, own = holdings.newest(identifier), Sight(holdings.storage.store, sight.uri)
-    history, digests = History(aip.object.inventory, [own]), dict[tuple[str, str], str]()
-    if lost := mend(find_damage(sight, history, history.newest, digests), history, [own], digests, None):
-        raise DamagedAip(f"The purge cannot be completed on {sight.store.name}, as {lost[0]} is damaged. {ADVICE}")
-    send_logs(own.store, sight.store, sight.folder)
-    _record(holdings, identifier, sight.store.name, history.newest, aip.object.stored_bytes().total())
+def _queue(copies: CopySet, census: Census | None) -> list[str]:
+    """Purges come first, then what is known to lag, and then whatever else is to be compared."""
+    holdings = copies.holdings
+    purges = sorted(awaiting_purge(copies, copies.in_reach))
+    news = sorted({identifier for name in copies.replicas for identifier in lagging(holdings, name)})
+    others = sorted({*census.identifiers, *holdings.catalogue().copies.witnessed()}) if census else []
+    return list(dict.fromkeys([*purges, *news, *others]))
 
 
-def _replicate_one(holdings: Holdings, store: Store, identifier: str) -> Iterator[Replicated]:
-    index = holdings.catalogue().copies
-    with holdings.copying(identifier):
-        witness, state = index.witness(identifier), index.states(identifier).get(store.name)
-        is_purging = not all(entry in read_register(store) for entry in holdings.purges_of(identifier))
-        if not witness or is_purging or not (state or witness.level in levels_on(holdings, store.name)):
+def _behind(copies: CopySet, name: str, reason: str) -> Replicated:
+    lacks = counted(len(lagging(copies.holdings, name)), "AIP")
+    finding = error("REPLICA-BEHIND", name, f"{reason} It is {lacks} behind, and catches up once this is mended.")
+    return Replicated(None, name, "behind", findings=[finding])
+
+
+class _Run:
+    def __init__(self, copies: CopySet, order: Order, *, are_named: bool) -> None:
+        self._copies = copies
+        self._order = order
+        self._are_named = are_named
+        self._troubles: dict[str, str] = {}  # the first fault in writing to each replica
+
+    def rows_for(self, identifier: str) -> Iterator[Replicated]:
+        result = reconcile(self._copies, identifier, self._order)
+        if result.is_nothing:
             return
-        try:
-            done = _send(holdings, store, identifier, state)
-        except (DamagedAip, OSError) as fault:
-            if store.read(DECLARATION) is None or getattr(fault, "errno", None) == errno.ENOSPC:
-                raise OSError(None, f"The replica {store.name} failed: {describe(fault).rstrip('.')}") from fault
-            if isinstance(fault, DamagedAip | FileNotFoundError):  # so that the next audit takes it first
-                index.record(
-                    replace(one, checked="") for one in index.states(identifier).values() if one.copy == PRIMARY
-                )
-            done = Replicated(
-                identifier, store.name, "failed", findings=[error("REPLICA-DAMAGE", identifier, describe(fault))]
-            )
-    yield done
+        reporter = Reporter(self._copies.holdings, result)
+        for name in result.after.copies:
+            if name not in result.out_of_reach and (row := self._row(result, name, reporter)):
+                yield row
+
+    def _row(self, result: Reconciled, name: str, reporter: Reporter) -> Replicated | None:
+        work = result.work_on(name)
+        status = self._status(result, name)
+        findings: list[Finding] = [note for note in result.notes if note.location == name]
+        if work.fault:
+            self._troubles.setdefault(name, work.fault)
+            findings.append(error("REPLICA-BEHIND", name, work.fault))
+        if status in ("failed", "behind"):
+            told = [found for found in reporter.all_about(name) if found.rule != "AUDIT-UNREPAIRED"]
+            findings += (found for found in told if found.level is Level.ERROR)
+        if status == "failed":
+            why = "This copy is not sound." if has_errors(findings) else "No copy is fit to be sent to it."
+            findings.insert(0, error("REPLICA-DAMAGE", result.id, f"{why} Run `aipflow audit {result.id} --repair`."))
+        is_asked_for = self._are_named and name != PRIMARY and result.after.copies[name].is_wanted
+        if status == "unchanged" and not is_asked_for and not findings:
+            return None
+        version = result.after.copies[name].version
+        return Replicated(result.id, name, status, version, work.files, work.bytes, findings, result.planned(name))
+
+    def _status(self, result: Reconciled, name: str) -> str:
+        work = result.work_on(name)
+        status = result.status_of(name)
+        if result.planned(name):
+            return "planned"
+        if work.fault or status == "unknown":
+            return "behind"
+        is_short = status == "behind" or (name != PRIMARY and result.after.outstanding and work.has_purged)
+        if status in ("damaged", "diverged") or is_short:
+            is_told_by_replica = name == PRIMARY and any(result.work_on(other).lost for other in self._copies.replicas)
+            return "unchanged" if is_told_by_replica else "failed"
+        if work.has_purged:
+            return "purged"
+        if work.has_changed:
+            return "fetched" if name == PRIMARY else "copied"
+        return "unchanged"
+
+    def conclude(self, census: Census | None) -> Iterator[Replicated]:
+        copies = self._copies
+        for name in copies.in_reach:
+            findings = [found for found in census.findings if _is_about(found, name)] if census else []
+            if not self._are_named:
+                findings += check_root_files(copies, name, mends=not copies.is_dry_run)
+            if name in copies.replicas:
+                findings += self._close(copies.replicas[name].replica, census)
+            if has_errors(findings):
+                yield Replicated(None, name, "behind", findings=findings)
+
+    def _close(self, replica: Replica, census: Census | None) -> Iterator[Finding]:
+        """Tell a replica which AIPs it does not have, so that a restore from it can count those as missing."""
+        copies = self._copies
+        name = replica.name
+        index = copies.holdings.catalogue().copies
+        trouble = copies.replicas[name].objection
+        if not trouble and not copies.is_dry_run and not self._are_named:
+            try:
+                content = encode_identifiers(index.not_on(name))
+                if content != (replica.last_read(ELSEWHERE) or b""):
+                    copies.begin_writing(name)
+                    replica.write(ELSEWHERE, content)
+            except (OSError, EnvironmentFault) as fault:
+                trouble = describe(fault)
+        if trouble and name not in self._troubles:
+            yield error("REPLICA-BEHIND", name, trouble)
+        if copies.is_dry_run or name not in copies.replicas:
+            return
+        if not self._are_named or name in self._troubles:
+            replica.note_trouble(self._troubles.get(name, trouble))
+        if census and name not in census.unlisted and (record := index.replica(name)):
+            index.record_replica(replace(record, compared=timestamp()))
 
 
-def _send(holdings: Holdings, store: Store, identifier: str, state: CopyState | None) -> Replicated:
-    aip, own = holdings.newest(identifier), Sight(holdings.storage.store, uri_of(identifier))
-    sight, history = Sight(store, own.uri), History(aip.object.inventory, [own])
-    has = history.version_in(sight)
-    if any(not history.has_passed(found) for found in islice(sight.inventories(), 1)):
-        raise DamagedAip(
-            f"{store.name} has another state of this AIP than the storage, so it was left as it is. {ADVICE}"
-        )
-
-    def copy(staged: str, files: dict[str, str], strip: str) -> None:
-        def send(path: str) -> None:
-            if not own.has(path):
-                raise DamagedAip(f"{path} is missing from the storage, so this version was not copied. {ADVICE}")
-            with own.store.open(f"{own.folder}/{path}") as source:
-                store.put(f"{staged}/{path.removeprefix(strip)}", source, own.files[path], files[path], is_staged=True)
-
-        def read_back(path: str) -> None:
-            if store.digest(f"{staged}/{path.removeprefix(strip)}") != files[path]:
-                raise EnvironmentFault(f"{path} did not read back from {store.name} as it was written.")
-
-        deque(map_files(send, files, lambda path: own.files.get(path, 0), store.threads), 0)
-        store.flush(staged)
-        deque(map_files(read_back, files, own.files.__getitem__, store.threads), 0)
-
-    sent: dict[str, str] = {}
-    if has:
-        finish_transfer(sight, history, has)
-    for version in range(has + 1, history.newest + 1):
-        # A new object arrives in one piece with its first version, so that a replica on disk is valid throughout.
-        is_new, content = version == 1 and not sight.files, history.content(version, version)
-        strip, inventory = "" if is_new else f"v{version}/", history.inventory_files(version)
-        target = sight.folder if is_new else f"{sight.folder}/v{version}"
-        files = {f"v{version}/{name}".removeprefix(strip): data for name, data in inventory.items()}
-        try:
-            staged = store.stage(target, sum(own.files.get(path, 0) for path in content))
-            if staged != target and version in sight.versions:
-                raise DamagedAip(f"{store.name} has a damaged version {version}, so it was left as it is. {ADVICE}")
-            copy(staged, content, strip)
-            _write(
-                store,
-                staged,
-                files | ({OBJECT_DECLARATION: DECLARED_OBJECT, **inventory} if is_new else {}),
-                is_staged=True,
-            )
-            store.settle(staged, target)
-        finally:
-            store.clear_leftovers()
-        sent |= content
-        if not is_new:
-            _write(store, sight.folder, {OBJECT_DECLARATION: DECLARED_OBJECT, **inventory})
-    send_logs(own.store, store, own.folder)
-    _record(holdings, identifier, store.name, history.newest, aip.object.stored_bytes().total(), state)
-    size = sum(own.files[path] for path in sent)
-    return Replicated(identifier, store.name, "copied" if sent else "unchanged", history.newest, len(sent), size)
-
-
-def finish_transfer(sight: Sight, history: History, version: int) -> bool:
-    """Publish a version that arrived whole, if its transfer was cut off just then. Damage is left alone."""
-    wanted = {OBJECT_DECLARATION: DECLARED_OBJECT, **history.inventory_files(version)}
-    found = {name: sight.read(name) for name in wanted}
-    if found == wanted:
-        return False
-    before = history.inventory_files(version - 1) if version > 1 else {}
-    if is_unfinished := all(found[name] in (wanted[name], before.get(name)) for name in wanted):
-        _write(sight.store, sight.folder, wanted)
-    return is_unfinished
-
-
-def _write(store: Store, folder: str, files: dict[str, bytes], *, is_staged: bool = False) -> None:
-    for name, content in files.items():
-        store.write(f"{folder}/{name}", content, is_staged=is_staged)
-    if is_staged:
-        store.flush(folder)
-    for name, content in files.items():
-        if store.digest(f"{folder}/{name}") != hashlib.sha256(content).hexdigest():
-            raise EnvironmentFault(f"{name} did not read back from {store.name} as it was written.")
-
-
-def send_logs(source: Store, target: Store, folder: str, *, only_missing: bool = False) -> None:
-    """They hold history that no version has taken in yet. A .jsonl never changes once it is written."""
-    there = target.listing(f"{folder}/logs")
-    for name, size in source.listing(f"{folder}/logs").items():
-        path = f"{folder}/logs/{name}"
-        is_open = size > 0 and (name not in there or not (only_missing or name.endswith(".jsonl")))
-        if is_open and (content := source.read(path)) and (name not in there or target.read(path) != content):
-            target.write(path, content)
-
-
-def _record(
-    holdings: Holdings, identifier: str, name: str, version: int, size: int, old: CopyState | None = None
-) -> None:
-    state = replace(old or CopyState(identifier, name, 0, 0, timestamp(), "written"), version=version, bytes=size)
-    holdings.catalogue().copies.record([state])
+def _is_about(found: Finding, name: str) -> bool:
+    return found.location == name or found.location.startswith(f"{name}: ")

@@ -1,0 +1,66 @@
+"""Rebuilding the catalogue from the storage."""
+
+from collections.abc import Iterator
+
+from sqlalchemy.exc import DatabaseError
+
+from aipflow.errors import DamagedCatalogue
+from aipflow.home import Home
+from aipflow.model.copies import Reindexed
+from aipflow.model.finding import Finding, error
+from aipflow.model.text import timestamp
+from aipflow.storage.stores import PRIMARY
+from aipflow.work_folders import sweep
+from aipflow.workflows.copies.census import take_census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import LOOK
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.holdings import EVERYTHING, Holdings
+from aipflow.workflows.job import read_reports
+
+
+def reindex(home: Home) -> Reindexed:
+    """What the old catalogue witnessed is kept, and the replicas are compared, so that this cannot hide a loss."""
+    holdings = with_sound_catalogue(home)
+    sweep(home)
+    copies = CopySet(holdings, Opening())
+    holdings.index(EVERYTHING)
+    catalogue = holdings.catalogue()
+    catalogue.deliveries.record(read_reports(home))
+    census = take_census(copies)
+    order = Order(LOOK, mentioned=census.mentioned)
+    findings = list(census.findings)
+    listed = {aip.id for aip in catalogue.search()}
+    for identifier in sorted({*catalogue.copies.witnessed(), *census.identifiers, *listed}):
+        findings += _compare(copies, identifier, order, is_held=identifier in census.held[PRIMARY])
+    findings += (error("AUDIT-UNREACHABLE", name, reason) for name, reason in copies.faults.items())
+    return Reindexed(len(catalogue.search()), findings)
+
+
+def with_sound_catalogue(home: Home) -> Holdings:
+    """Set a damaged SQLite file aside, so that a new one is made."""
+    try:
+        Holdings(home).catalogue().check()
+    except (DamagedCatalogue, DatabaseError):
+        if home.catalogue_url:
+            raise
+        home.catalogue.replace(home.catalogue.with_suffix(f".damaged-{timestamp().replace(':', '')}"))
+    return Holdings(home)
+
+
+def _compare(copies: CopySet, identifier: str, order: Order, *, is_held: bool) -> Iterator[Finding]:
+    holdings = copies.holdings
+    result = reconcile(copies, identifier, order)
+    if not is_held:
+        holdings.catalogue().forget(identifier)
+    if result.is_nothing or (result.after.is_purged and not is_held):
+        return
+    if not is_held:
+        yield error("AUDIT-VANISHED", identifier, "It has vanished from the storage. Run `aipflow audit --repair`.")
+    elif reason := holdings.left_out.get(identifier):
+        yield error("AUDIT-DAMAGED", identifier, reason)
+    elif result.status_of(PRIMARY) in ("damaged", "diverged", "unknown"):
+        for found in Reporter(holdings, result).found(PRIMARY)[:1]:
+            yield error(found.rule, identifier, f"{found.location}: {found.message}")

@@ -1,0 +1,26 @@
+"""Settling which of an AIP's diverged histories is kept."""
+
+from dataclasses import replace
+
+from aipflow.errors import WrongCall
+from aipflow.model.copies import Audited
+from aipflow.storage.replicas import name_of
+from aipflow.workflows.copies.census import identify
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import REPAIR
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.copies.reports import audited
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.purge.jobs import clear_all_traces
+
+
+def resolve(holdings: Holdings, name: str, keep: str, user: str, *, dry_run: bool = False) -> Audited:
+    """Give every copy the history that `keep` has. Any other is first set aside, whole, in the home."""
+    copies = CopySet(holdings, Opening(is_dry_run=dry_run))
+    if (keep := name_of(keep)) not in copies.names:
+        raise WrongCall(f'There is no copy "{keep}". Choose one of: {", ".join(copies.names)}.')
+    result = reconcile(copies, identify(copies, name), Order(replace(REPAIR, appends=True), user, keep=keep))
+    if not dry_run:
+        clear_all_traces(holdings)
+    return audited(copies, result, copies.names)

@@ -1,0 +1,81 @@
+"""Bringing the storage back from its replicas."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.home import Home
+from aipflow.model.copies import Audited, State
+from aipflow.storage.replicas import Replica, replica_names
+from aipflow.storage.root import DECLARATION, StorageRoot
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.census import awaiting_purge, take_census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.opening import Opening, out_of_reach, why_not_there
+from aipflow.workflows.copies.plan import RESTORE
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.copies.reindex import with_sound_catalogue
+from aipflow.workflows.copies.reports import audited, findings_of_roots, row_of_run
+from aipflow.workflows.copies.result import Reconciled, status_in
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.purge.jobs import clear_all_traces
+
+
+def restore(home: Home, user: str, *, dry_run: bool = False) -> Iterator[Audited]:
+    """Give a row for each AIP that the storage lacked, or had damaged. This may be cut off, and run again."""
+    _need_a_replica(home)
+    if dry_run:
+        holdings = Holdings(home, storage=StorageRoot(home, may_be_missing=True))
+    else:
+        StorageRoot(home, afresh=True)
+        holdings = with_sound_catalogue(home)
+    copies = CopySet(holdings, Opening(is_dry_run=dry_run, joins=True))
+    census = take_census(copies)
+    identifiers = census.identifiers | awaiting_purge(copies, [PRIMARY]) | set(holdings.catalogue().copies.witnessed())
+    order = Order(RESTORE, user, mentioned=census.mentioned)
+    for identifier in sorted(identifiers):
+        result = reconcile(copies, identifier, order)
+        if _is_worth_telling(result):
+            yield _row(copies, result)
+    if not dry_run:
+        clear_all_traces(holdings)
+    findings = list(findings_of_roots(copies, census, [] if dry_run else [PRIMARY], mends=True))
+    yield from row_of_run(findings, copies.faults)
+
+
+def _need_a_replica(home: Home) -> None:
+    """No new storage is made while there is nothing to fill it from."""
+    if not (names := replica_names(home)):
+        raise WrongCall(f"There is nothing to restore from. Name the replicas under [storage] in {home.settings_file}.")
+    reasons = []
+    for name in names:
+        replica = Replica(home, name)
+        try:
+            if replica.is_there():
+                return
+            reasons.append(why_not_there(replica, is_owner=True))
+        except OSError as fault:
+            reasons.append(out_of_reach(name, fault))
+    if not (home.storage / DECLARATION).exists():
+        raise EnvironmentFault(f"Nothing was restored. {' '.join(reasons)}")
+
+
+def _is_worth_telling(result: Reconciled) -> bool:
+    if result.is_nothing:
+        return False
+    was_sound = status_in(result.before.storage, result.before) in ("intact", "absent")
+    is_all_read = not any(copy.reason and not copy.listing.is_out_of_reach for copy in result.after.replicas)
+    return not was_sound or not is_all_read or result.after.has_diverged or bool(result.work_on(PRIMARY).fault)
+
+
+def _row(copies: CopySet, result: Reconciled) -> Audited:
+    unread = [copy.copy for copy in result.after.replicas if copy.reason and not copy.listing.is_out_of_reach]
+    row = audited(copies, result, [PRIMARY, *unread])
+    storage = result.after.storage
+    if result.after.is_purged or row.planned:
+        return row
+    if storage.state is State.ABSENT or storage.listing.intruder:
+        return replace(row, recovery="missing")
+    is_restored = row.status == "repaired" and not result.given_up
+    return replace(row, recovery="restored" if is_restored else "incomplete")
