@@ -1,6 +1,5 @@
 """Working out what a purge would remove."""
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
@@ -12,12 +11,11 @@ from aipflow.model.outcome import Purge, PurgedFile
 from aipflow.model.submission import SubmittedFile
 from aipflow.model.text import writable
 from aipflow.package import layout
+from aipflow.workflows.lineage import EMPTY
 from aipflow.workflows.stored_aip import StoredAip
 
-EMPTY = hashlib.sha256().hexdigest()
 
-
-def plan_purge(aip: StoredAip, names: Sequence[str]) -> Purge:
+def plan_of(aip: StoredAip, names: Sequence[str]) -> Purge:
     """With no names, the whole AIP; of which only the inventory is read, so that a damaged one can go too."""
     versions = [aip.at(number) for number in range(1, aip.version + 1)]
     doomed = _doomed(versions, names) if names else None
@@ -28,10 +26,24 @@ def plan_purge(aip: StoredAip, names: Sequence[str]) -> Purge:
                 found[path, digest].append(version.version)
     size = 0
     for digest in {digest for _, digest in found}:
-        with suppress(DamagedAip):
+        with suppress(DamagedAip, OSError):
             size += aip.object.size(digest, "")
     files = [PurgedFile(path, digest, numbers) for (path, digest), numbers in sorted(found.items())]
     return Purge(aip.id, "planned", doomed is None, files, size, aip.version)
+
+
+def sizes_of(aip: StoredAip, plan: Purge) -> dict[str, int]:
+    """Give the size of each file to be purged that is particular to this AIP, by its SHA-256."""
+    particular = {f.sha256 for f in plan.files if not plan.whole or "/data/" in f.path or "/documentation/" in f.path}
+    sizes = {}
+    for digest in particular - {EMPTY}:
+        sizes[digest] = 0  # where neither the file nor a METS is left to tell
+        with suppress(DamagedAip, OSError):
+            sizes[digest] = aip.object.size(digest, "")
+    for version in range(1, aip.version + 1):
+        with suppress(DamagedAip, OSError):  # METS has the right size even of a file that has shrunk
+            sizes |= {file.sha256: file.size for file in aip.at(version).files.values() if file.sha256 in sizes}
+    return dict(sorted(sizes.items()))
 
 
 def _doomed(versions: Sequence[StoredAip], names: Sequence[str]) -> set[str]:

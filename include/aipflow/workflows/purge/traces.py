@@ -1,63 +1,113 @@
-"""Clearing what is left of purged files outside the storage."""
+"""Clearing what is left of purged files in the home: in quarantine, set aside, in reports and in previews."""
 
 import json
 import os
+import re
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from aipflow.digests import digest_file
-from aipflow.disk import locked_folder
+from aipflow.disk import remove_empty_folders
 from aipflow.home import Home
-from aipflow.model.finding import blocking
-from aipflow.model.outcome import Status
-from aipflow.report.files import report_paths
-from aipflow.workflows.job import Job
+from aipflow.package.identifiers import WELL_FORMED, identifier_of
+from aipflow.storage.inventory import content_name, read_inventory
+from aipflow.storage.purges import PurgeEntry
+from aipflow.workflows import lineage
+
+ODD_NAME = "odd-name-"  # in quarantine, of a file whose own path could not be kept
 
 
-def clear_work(home: Home, sizes: Mapping[str, int]) -> None:
-    """A delivery on its way in that has one of these files, given by SHA-256, is refused."""
-    for folder in filter(Path.is_dir, list(home.work.iterdir())):
-        with suppress(FileNotFoundError):  # its work may end at any moment
-            if (folder / "request.json").exists():
-                with locked_folder(folder):
-                    _clear_job(Job(home, folder.name), sizes)
-            else:
-                for copy in list(_copies(folder, sizes)):
-                    os.unlink(copy)
+def clear_traces(home: Home, entry: PurgeEntry, *, is_id_reused: bool = False) -> list[str]:
+    """Give the jobs whose reports were removed. If another AIP now has the ID, only the purged bytes go."""
+    identifier = identifier_of(entry.uri)
+    if entry.revokes or not WELL_FORMED.fullmatch(identifier):
+        return []
+    takes_all = entry.whole and not is_id_reused
+    _clear_quarantine(home, identifier, entry, takes_all=takes_all)
+    for folder in home.set_aside.glob(f"{identifier}/*"):
+        _clear_set_aside(folder, entry)
+    _remove_tree(home.previews / identifier)
+    return [] if entry.whole and is_id_reused else list(_clear_reports(home, identifier, whole=entry.whole))
 
 
-def _clear_job(job: Job, sizes: Mapping[str, int]) -> None:
-    if not job.has("receive"):  # a copy that was cut off, whose last file no checksum would match
-        shutil.rmtree(job.received, ignore_errors=True)
-    elif any(_copies(job.folder, sizes)):
-        if not job.outcome:
-            message = "A file of this delivery was purged from the archive while it was on its way in."
-            job.finish(Status.REFUSED, [blocking("DELIVERY-PURGED", job.request.path.name, message)])
-        job.discard()
+def copies_in(folder: Path, entry: PurgeEntry) -> Iterator[str]:
+    """Give the files below a folder that have purged bytes. Without all their sizes, each file is read."""
+    digests = entry.digests - {lineage.EMPTY}
+    likely = set(entry.sizes.values()) if all(entry.sizes.values()) else set()
+    for path in _files_in(folder) if digests else ():
+        if (not likely or os.path.getsize(path) in likely) and digest_file(path, ["sha256"])[1]["sha256"] in digests:
+            yield path
 
 
-def _copies(folder: Path, sizes: Mapping[str, int]) -> Iterator[str]:
-    likely = set(sizes.values())
-    for parent, _, names in os.walk(folder):
-        for path in (os.path.join(parent, name) for name in names):
-            if os.path.getsize(path) in likely and digest_file(path, ["sha256"])[1]["sha256"] in sizes:
-                yield path
+def _files_in(folder: Path) -> list[str]:
+    return [os.path.join(parent, name) for parent, _, names in os.walk(folder) for name in names]
 
 
-def clear_quarantine(home: Home, identifier: str, sizes: Mapping[str, int]) -> None:
-    """All of this AIP's goes, as no checksum tells what a damaged file once was."""
-    shutil.rmtree(home.quarantine / identifier, ignore_errors=True)
-    for copy in list(_copies(home.quarantine, sizes)):
-        os.unlink(copy)
+def _remove_tree(folder: Path) -> None:
+    with suppress(FileNotFoundError):
+        shutil.rmtree(folder)
 
 
-def clear_reports(home: Home, identifier: str, *, whole: bool) -> None:
+def _clear_quarantine(home: Home, identifier: str, entry: PurgeEntry, *, takes_all: bool) -> None:
+    own = home.quarantine / identifier
+    if takes_all:
+        _remove_tree(own)
+    _remove_named(own, entry)
+    for path in list(copies_in(home.quarantine, entry)):
+        os.unlink(path)
+    if own.exists():
+        remove_empty_folders(own)
+
+
+def _remove_named(folder: Path, entry: PurgeEntry) -> None:
+    """No checksum tells what a damaged file once was, but its path does."""
+    names = {content_name(path) for path in entry.files}
+    for path in _files_in(folder) if names else ():
+        name = os.path.relpath(path, folder).partition("/content/")[2]
+        if name in names or os.path.basename(path).startswith(ODD_NAME):
+            os.unlink(path)
+
+
+def _clear_set_aside(folder: Path, entry: PurgeEntry) -> None:
+    history = read_inventory(folder) or next(filter(None, map(read_inventory, sorted(folder.glob("v*")))), None)
+    if history and not lineage.purges_of(history, [entry]):
+        return
+    if entry.whole:
+        shutil.rmtree(folder)
+        return
+    if history:
+        doomed = set(lineage.files_to_purge(history, [entry]).values()) - {lineage.EMPTY}
+        for path, digest in history.content().items():
+            if digest in doomed and history.is_well_formed():
+                (folder / path).unlink(missing_ok=True)
+    else:
+        _remove_named(folder, entry)
+    for path in list(copies_in(folder, entry)):
+        os.unlink(path)
+
+
+def _clear_reports(home: Home, identifier: str, *, whole: bool) -> Iterator[str]:
     """A marked workbook is a copy of a delivered file. The rest of a report goes only with the whole AIP."""
+    from aipflow.report.files import report_paths  # slow to import
+
     for report in home.reports.glob("*.json"):
-        with suppress(ValueError, FileNotFoundError):
-            if identifier.encode() in (text := report.read_bytes()) and json.loads(text).get("id") == identifier:
-                page, workbook, data = report_paths(report.with_suffix(""))
-                for path in (workbook, page, data) if whole else (workbook,):
-                    path.unlink(missing_ok=True)
+        if _is_about(report, identifier):
+            page, workbook, data = report_paths(report.with_suffix(""))
+            for path in (workbook, page, data) if whole else (workbook,):
+                path.unlink(missing_ok=True)
+            if whole:
+                yield report.stem
+
+
+def _is_about(report: Path, identifier: str) -> bool:
+    """A delivery that was refused has no ID of its own, but names the AIP as its target or in a finding."""
+    try:
+        text = report.read_text(errors="replace")
+        is_named = identifier in text and re.search(rf"(?<![\w-]){re.escape(identifier)}(?![\w-]|\.\w)", text)
+        return bool(is_named) and json.loads(text).get("id") in (identifier, None)
+    except FileNotFoundError:
+        return False
+    except ValueError:
+        return True  # it is damaged, and names the AIP

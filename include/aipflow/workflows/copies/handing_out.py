@@ -1,0 +1,37 @@
+"""Asking the replicas for purges before an AIP is handed out, as the home may be older than they are."""
+
+import logging
+
+from aipflow.errors import EnvironmentFault, describe
+from aipflow.storage.markers import MARKER, archive_ids, decode_marker
+from aipflow.storage.purges import REGISTER, PurgeEntry, decode_register
+from aipflow.storage.replicas import Replica, replica_names
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.stored_aip import StoredAip
+
+log = logging.getLogger(__name__)
+
+
+def aip_to_hand_out(holdings: Holdings, name: str, version: int | None = None) -> StoredAip:
+    """Give an AIP, unless a copy in reach knows of a purge that it has yet to undergo."""
+    learn_purges(holdings)
+    return holdings.aip(name, version)
+
+
+def learn_purges(holdings: Holdings) -> None:
+    """A replica that does not answer within seconds holds nothing up."""
+    for name in replica_names(holdings.home):
+        try:
+            holdings.purges.learn(_purges_on(holdings, Replica(holdings.home, name, patient=False)))
+        except (OSError, EnvironmentFault) as fault:
+            log.warning("The replica %s could not be asked for purges. %s", name, describe(fault))
+
+
+def _purges_on(holdings: Holdings, replica: Replica) -> list[PurgeEntry]:
+    if not replica.is_there():
+        if replica.is_founded:
+            raise EnvironmentFault("It is out of reach.")
+        return []
+    marker = decode_marker(replica.read(MARKER))
+    is_foreign = marker and marker.archive not in archive_ids(holdings.home) and not marker.is_of(holdings.home)
+    return [] if is_foreign else decode_register(replica.read(REGISTER))

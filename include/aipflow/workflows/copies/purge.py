@@ -1,0 +1,129 @@
+"""Destroying files, or a whole AIP, in every version and on every copy. Nothing else removes what was stored."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace as with_fields
+
+from msgspec.structs import replace
+
+from aipflow.errors import DamagedAip, EnvironmentFault, UnknownAip, WrongCall
+from aipflow.model.copies import State
+from aipflow.model.finding import Finding, Level, error
+from aipflow.model.outcome import Purge
+from aipflow.model.text import timestamp, writable
+from aipflow.package.identifiers import identifier_of, uri_of
+from aipflow.storage.purges import PurgeEntry
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows import lineage
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import LOOK, MEND_STORAGE, REPLICATE
+from aipflow.workflows.copies.reconcile import Order, Reconciliation, reconcile
+from aipflow.workflows.copies.result import Reconciled
+from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.purge.jobs import clear_all_traces
+from aipflow.workflows.purge.plan import plan_of, sizes_of
+from aipflow.workflows.purge.rebuild import purge_files, purge_whole
+
+
+def plan_purge(holdings: Holdings, name: str, files: Sequence[str]) -> Purge:
+    """With no files, the whole AIP. One that the storage has lost can still be purged, which writes it off."""
+    identifier = holdings.resolve(name) or identifier_of(writable(name.strip()))
+    try:
+        aip = holdings.as_stored(name)
+    except DamagedAip:
+        if files:
+            raise
+        return Purge(id=identifier, status="planned", whole=True, files=[], bytes=0, version=None)
+    return plan_of(aip, files)
+
+
+def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
+    """Carry out the plan that a person was shown, unless the AIP has changed since."""
+    if not (reason := " ".join(writable(reason).split())):
+        raise WrongCall("A purge needs a reason, such as the reference of the order.")
+    _check_unchanged(holdings, plan)
+    copies = CopySet(holdings, Opening(founds=True))
+    with holdings.copying(plan.id):
+        # What is to stay is first made sound, and anything newer is fetched, as the purge then goes to every copy.
+        run = Reconciliation(copies, plan.id, Order(LOOK if plan.whole else MEND_STORAGE, user))
+        run.read()
+        with holdings.changing(plan.id):
+            run.see_to_storage()
+            found = run.conclude()
+            _check_unchanged(holdings, plan)
+            entry = _entry(holdings, plan, found, reason, user)
+            _purge_storage(holdings, plan, found, entry)
+    intent = with_fields(REPLICATE, appends=False)
+    done = reconcile(copies, plan.id, Order(intent, user))
+    clear_all_traces(holdings)  # only now: a job that is waiting for this AIP has its own folder locked
+    version = None if plan.whole else done.version
+    return replace(plan, status="purged", version=version, findings=list(_unreached(copies, done, entry)))
+
+
+def _check_unchanged(holdings: Holdings, plan: Purge) -> None:
+    changed = WrongCall(f"{plan.id} has changed since it was shown, so nothing was purged. Run this again.")
+    try:
+        now = plan_purge(holdings, plan.id, [] if plan.whole else [file.path for file in plan.files])
+    except UnknownAip:
+        raise
+    except WrongCall as fault:
+        raise changed from fault
+    if now != plan:
+        raise changed
+
+
+def _entry(holdings: Holdings, plan: Purge, found: Reconciled, reason: str, user: str) -> PurgeEntry:
+    verdict = found.after
+    history = verdict.storage.listing.history or verdict.history
+    witness = verdict.known.witness
+    is_stored = plan.version is not None
+    return PurgeEntry(
+        uri=uri_of(plan.id),
+        time=timestamp(),
+        user=user,
+        reason=reason,
+        whole=plan.whole,
+        files={} if plan.whole else {file.path: file.sha256 for file in plan.files},
+        origin=lineage.origin_of(history) if history else witness.origin if witness else "",
+        sizes=sizes_of(holdings.as_stored(plan.id), plan) if is_stored else {},
+    )
+
+
+def _purge_storage(holdings: Holdings, plan: Purge, found: Reconciled, entry: PurgeEntry) -> None:
+    if plan.version is None:
+        holdings.purges.learn([entry])  # and whatever is left of it goes as it does from a replica
+    elif plan.whole:
+        purge_whole(holdings, plan.id, entry)
+    else:
+        _check_fit_to_rebuild(holdings, found)
+        purge_files(holdings, plan.id, entry)
+
+
+def _check_fit_to_rebuild(holdings: Holdings, found: Reconciled) -> None:
+    """A file that is lost is no obstacle. Doubt about the AIP's history, or about what is in the storage, is."""
+    verdict = found.after
+    storage = verdict.storage
+    reporter = Reporter(holdings, found)
+    names = [copy.copy for copy in verdict.copies.values() if copy.state is State.DIVERGED]
+    is_in_doubt = verdict.falls_short or storage.orphans or storage.listing.history != verdict.history
+    is_unseen = storage.reason or storage.unread or found.work_on(PRIMARY).fault
+    if not (names or is_in_doubt or is_unseen):
+        return
+    told = [one for name in names or [PRIMARY] for one in reporter.all_about(name) if one.level is Level.ERROR]
+    message = " ".join(["Nothing was purged.", *(f"{one.location}: {one.message}" for one in told[:3])])
+    raise EnvironmentFault(message) if is_unseen and not names else DamagedAip(message)
+
+
+def _unreached(copies: CopySet, done: Reconciled, entry: PurgeEntry) -> Iterator[Finding]:
+    reporter = Reporter(copies.holdings, done)
+    for name in copies.names:
+        if name in copies.faults:
+            reason = copies.faults[name]
+        elif entry in copies.unregistered(name, entry.uri):
+            errors = (one.message for one in reporter.all_about(name) if one.level is Level.ERROR)
+            reason = done.work_on(name).fault or next(errors, "")
+        else:
+            continue
+        message = f"The purge has yet to reach this copy. {reason} `aipflow replicate` then carries it out."
+        yield error("REPLICA-BEHIND", name, message)
