@@ -58,8 +58,9 @@ def _proofs(aip: AipReader, delivery: Delivery, files: dict[str, ReceivedFile]) 
         yield from _submission_proofs(submission)
     for migration in aip.migrations:
         yield layout.migration_record(migration.name) in aip.files and is_folder_name(migration.representation)
+        kept = [file for file in migration.files if file.path not in record.purged]
         yield migration.number <= record.last_migrations[migration.representation]
-        yield all(aip.files[file.path].sha256 == file.sha256 and file.path.count("/") > 2 for file in migration.files)
+        yield all(aip.files[file.path].sha256 == file.sha256 and file.path.count("/") > 2 for file in kept)
 
 
 def _submission_proofs(submission: Submission) -> Iterator[bool]:

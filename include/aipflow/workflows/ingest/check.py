@@ -14,6 +14,7 @@ from aipflow.quality.inspection import inspect
 from aipflow.report.files import write_marked_workbook
 from aipflow.workflows.events import receipt_events
 from aipflow.workflows.holdings import Holdings
+from aipflow.workflows.ingest.healing import heal_from, replace_lost
 from aipflow.workflows.ingest.receive import Received
 from aipflow.workflows.ingest.repeats import already_held, end_refused, end_with, holder_of
 from aipflow.workflows.ingest.route import Route, refuse_parts, route, updating
@@ -37,7 +38,11 @@ def check(job: Job) -> None:
         job.finish(Status.REFUSED, [*received.findings, *inspection.findings], kind=inspection.kind)
         return
     refuse_parts(delivery)
+    healed = heal_from(holdings, request, delivery, tree)
     chosen, objections = route(holdings, request, delivery, tree)
+    objections += healed
+    if chosen.target:
+        job.save("target", chosen.target)
     malware, scans = scan_for_malware(job.home, job.received, delivery)
     findings = gravest_first(_strictly(job, [*objections, *received.findings, *inspection.findings, *malware]))
     write_marked_workbook(job.report_stem, inspection.workbook, findings)
@@ -56,6 +61,7 @@ def _go_on(job: Job, holdings: Holdings, checked: Checked) -> None:
     delivery, chosen = checked.delivery, checked.route
     try:
         if not chosen.target:
+            checked = replace(checked, findings=[*replace_lost(holdings, delivery, chosen), *checked.findings])
             held = already_held(holdings, delivery, chosen.arrival)
         elif is_repeat(aip := holdings.aip(chosen.target), delivery, partial=chosen.partial):
             held = aip

@@ -7,8 +7,6 @@ from pathlib import Path
 
 from msgspec import Struct, structs
 
-from aipflow import components
-from aipflow.errors import BadSettings
 from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import BUILT_IN_NAMESPACES
 from aipflow.model.finding import Finding, gravest_first
@@ -17,23 +15,20 @@ from aipflow.model.record import Link, Relation
 from aipflow.package import namespaces
 from aipflow.package.accession import Accession, add_submission, path_in_aip
 from aipflow.package.home_schemas import HomeSchemas
-from aipflow.package.identifiers import WELL_FORMED, uri_of
 from aipflow.package.revision import Revision
 from aipflow.quality.metadata_schemas import metadata_namespaces
-from aipflow.storage.root import StorageRoot
 from aipflow.workflows import family
 from aipflow.workflows.change import Change, Sealed, UnsoundAip
 from aipflow.workflows.events import deed, named, own_event, whole
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.arrival import arriving_aip, take_in
 from aipflow.workflows.ingest.check import Checked
+from aipflow.workflows.ingest.minting import mint
 from aipflow.workflows.ingest.receive import Received
 from aipflow.workflows.ingest.repeats import end_refused
 from aipflow.workflows.ingest.update import add_update, objections
 from aipflow.workflows.job import Job
 from aipflow.workflows.survey import Survey
-
-MINTING_TRIES = 1_000_000
 
 
 class Packaged(Struct, frozen=True):
@@ -109,12 +104,7 @@ def _arrival(job: Job, holdings: Holdings, checked: Checked) -> Packaged:
 def _identifier(job: Job) -> str:
     """Minted once, however often the step runs."""
     if not job.has("identifier"):
-        minter, storage = components.minter(job.home), StorageRoot(job.home)
-        minted = (minter.mint() for _ in range(MINTING_TRIES))
-        identifier = next((candidate for candidate in minted if not storage.holds(uri_of(candidate))), "")
-        if not WELL_FORMED.fullmatch(identifier):
-            raise BadSettings(f'The minter gave "{identifier}", not a new ID of letters, digits, ".", "_" and "-".')
-        job.save("identifier", identifier)
+        job.save("identifier", mint(Holdings(job.home)))
     return job.load("identifier", str)
 
 

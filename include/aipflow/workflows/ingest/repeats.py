@@ -1,12 +1,14 @@
 """Knowing a delivery that has been here before."""
 
-from aipflow.errors import DamagedAip
+from aipflow.errors import DamagedAip, UnknownAip
 from aipflow.model.delivery import UPDATE_STATUSES, Delivery, Kind
 from aipflow.model.description import title_of
-from aipflow.model.finding import Finding, Refusal, has_errors
+from aipflow.model.finding import Finding, Refusal, has_errors, warning
 from aipflow.model.outcome import Status
 from aipflow.package import layout
 from aipflow.package.identifiers import identifier_of, uri_of
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.policy import cold_replicas
 from aipflow.workflows.family import join_family
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.job import Job
@@ -19,16 +21,27 @@ def namesakes(holdings: Holdings, delivery: Delivery) -> list[str]:
     if own and delivery.status in UPDATE_STATUSES and holdings.storage.holds(uri_of(own)):
         return [own]
     family = [kind for kind in Kind if kind.is_eark == delivery.kind.is_eark]
-    return holdings.catalogue().with_identifier(delivery.identifier, family)
+    known_as = holdings.catalogue().with_identifier(delivery.identifier, family)
+    return [
+        identifier for identifier in known_as if delivery.status in UPDATE_STATUSES or _is_held(holdings, identifier)
+    ]
+
+
+def _is_held(holdings: Holdings, identifier: str) -> bool:
+    try:
+        return bool(holdings.aip(identifier).submissions)
+    except (DamagedAip, UnknownAip):
+        return False
 
 
 def holder_of(holdings: Holdings, delivery: Delivery) -> StoredAip | None:
     """The AIP that has this very delivery as a submission."""
     for identifier in holdings.catalogue().with_fingerprint(delivery.fingerprint):
         # A producer may delete their copy on hearing "unchanged", so the catalogue's word is not enough.
-        if not holdings.storage.holds(uri_of(identifier)):
-            raise DamagedAip(f"This delivery was stored as {identifier}, which is missing from storage.")
-        return holdings.aip(identifier)
+        if _is_held(holdings, identifier):
+            aip = holdings.aip(identifier)
+            if any(one.fingerprint == delivery.fingerprint for one in aip.submissions.values()):
+                return aip
     return None
 
 
@@ -48,9 +61,6 @@ def already_held(holdings: Holdings, delivery: Delivery, arrival: str) -> Stored
 
 
 def _already_arrived(holdings: Holdings, delivery: Delivery, identifier: str) -> StoredAip | None:
-    if purge := holdings.purge_of(identifier):
-        message = f"{identifier} was purged from this archive at {purge.time}, and does not come back: {purge.reason}"
-        raise Refusal("DELIVERY-PURGED", delivery.name, message)
     if not holdings.storage.holds(uri_of(identifier)):
         return None
     aip = holdings.aip(identifier)
@@ -79,8 +89,13 @@ def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findi
         change = f"It is submission {held_as[-1]}, which is superseded. `aipflow update` would put it in force again."
     holdings = Holdings(job.home)
     states = holdings.catalogue().copies.states(aip.id).values() if status is Status.UNCHANGED else ()
-    if any(state.status == "damaged" for state in states):
+    if any(state.status == "damaged" and state.copy == PRIMARY for state in states):
         change = "An audit has found this AIP damaged, so keep the delivery until it is repaired."
+    elif healed := [found.message for found in findings if found.rule == "DELIVERY-HEALED"]:
+        change = " ".join(filter(None, [change, *healed]))
+    if aip.cold_representations and not cold_replicas(job.home):
+        message = "It asks for cold storage only, and that is not met: no replica is marked as cold in `storage.cold`."
+        findings = [warning("STORAGE-NOT-COLD", aip.id, message), *findings]
     job.finish(
         status,
         [*findings, *join_family(holdings, aip, job.request.user)],

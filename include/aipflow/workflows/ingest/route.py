@@ -1,6 +1,6 @@
 """Deciding what a delivery is to become: a new AIP, an update of one, or one of ours in a new home."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from msgspec import Struct
 
@@ -12,8 +12,7 @@ from aipflow.model.submission import SubmittedFile
 from aipflow.package import layout
 from aipflow.package.containers import PART_NAME
 from aipflow.package.identifiers import uri_of
-from aipflow.storage.purges import read_register
-from aipflow.workflows import family
+from aipflow.workflows import family, lineage
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.arrival import arriving_aip
 from aipflow.workflows.ingest.repeats import namesakes
@@ -54,16 +53,29 @@ def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) 
     except Refusal as refusal:
         return Route(), [refusal.finding]
     findings = list(objections(holdings.aip(chosen.target), delivery, partial=chosen.partial)) if chosen.target else []
-    purged = {digest: entry for entry in read_register(holdings.storage.store) for digest in entry.files.values()}
-    for file in delivery.files if purged else ():
-        if file.received.size and (entry := purged.get(file.received.sha256)) and entry.uri != uri_of(chosen.target):
-            message = f"A file with these bytes was purged from {entry.uri} at {entry.time}: {entry.reason}"
-            findings.append(warning("DELIVERY-PURGED", file.received.path, message))
+    findings += _purged_before(holdings, delivery, chosen)
     own = chosen.target or chosen.arrival or delivery.identifier
     if delivery.links and own and family.closes_cycle(holdings, own, delivery.links):
         message = "With the links that this METS gives to other AIPs, they would lead in a circle. Remove one."
         findings.append(blocking("LINK-CYCLE", layout.METS, message))
     return chosen, findings
+
+
+def _purged_before(holdings: Holdings, delivery: Delivery, chosen: Route) -> Iterator[Finding]:
+    """Warn of bytes that were purged from any AIP. An export does not bring back what was purged from its own."""
+    purged = {digest: entry for entry in holdings.purges.all() for digest in entry.digests}
+    state = {file.path: file.received.sha256 for file in delivery.files}
+    own = holdings.purges.of(uri_of(chosen.arrival)) if chosen.arrival else []
+    for entry in lineage.purges_concerning(lineage.origin_in(state), "", own):
+        if entry.whole or lineage.purged_in(state, entry):
+            what = chosen.arrival if entry.whole else f"A file in this export of {chosen.arrival}"
+            message = f"{what} was purged from this archive at {entry.time}, and does not come back: {entry.reason}"
+            yield blocking("DELIVERY-PURGED", delivery.name, message)
+    for file in delivery.files if purged else ():
+        purge = purged.get(file.received.sha256) if file.received.size else None
+        if purge and (purge.whole or purge.uri != uri_of(chosen.target)):
+            message = f"A file with these bytes was purged from {purge.uri} at {purge.time}: {purge.reason}"
+            yield warning("DELIVERY-PURGED", file.received.path, message)
 
 
 def _route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) -> Route:

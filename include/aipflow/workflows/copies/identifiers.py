@@ -1,0 +1,39 @@
+"""Learning from the replicas which IDs have been given, so that none is given twice."""
+
+from aipflow.errors import EnvironmentFault
+from aipflow.storage.replicas import Replica
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.census import identifiers_in, take_census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.home_stamp import is_from_backup, renew_stamp
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.record import note_missing
+from aipflow.workflows.holdings import Holdings
+
+
+def learn_identifiers(holdings: Holdings) -> set[str]:
+    """Have the catalogue remember each AIP that only a replica knows. Give the IDs on replicas of other archives.
+
+    Raises EnvironmentFault if the home has come back from a backup, and a replica that may know more is away.
+    """
+    home = holdings.home
+    was_restored = is_from_backup(home)
+    copies = CopySet(holdings, Opening(patient=was_restored))
+    index = holdings.catalogue().copies
+    records = (index.replica(name) for name in copies.replicas)
+    unseen: set[str] = set()
+    if was_restored or not all(record and record.compared for record in records):
+        census = take_census(copies)
+        unseen = census.unlisted
+        for identifier in census.identifiers - census.held[PRIMARY] - set(index.witnessed()):
+            with holdings.exclusively():
+                if not index.witness(identifier) and not holdings.purge_of(identifier):
+                    note_missing(holdings, identifier)
+    away = [name for name in copies.faults if Replica(home, name).is_founded]
+    if was_restored and (away or unseen):
+        why = copies.faults[away[0]] if away else f"A part of {min(unseen)} cannot be listed."
+        raise EnvironmentFault(
+            f"This home was copied or restored, so no ID is given until every replica is seen. {why}"
+        )
+    renew_stamp(home)
+    return {identifier for store in copies.foreign for identifier in identifiers_in(store)}

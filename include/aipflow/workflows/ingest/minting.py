@@ -1,0 +1,33 @@
+"""Giving a new AIP an ID that no other has had."""
+
+from aipflow import components
+from aipflow.errors import BadSettings
+from aipflow.package.identifiers import WELL_FORMED, UuidMinter, uri_of
+from aipflow.workflows.holdings import Holdings
+
+MINTING_TRIES = 1_000_000
+
+
+def mint(holdings: Holdings) -> str:
+    """A minter that counts begins too low in a home that is new or older than its replicas."""
+    minter = components.minter(holdings.home)
+    may_repeat = not isinstance(minter, UuidMinter) and bool(holdings.home.settings.storage.replicas)
+    elsewhere = _learn_from_replicas(holdings) if may_repeat else set()
+    index = holdings.catalogue().copies
+
+    def is_taken(identifier: str) -> bool:
+        uri = uri_of(identifier)
+        is_remembered = identifier in elsewhere or index.witness(identifier) or holdings.purges.of(uri)
+        return holdings.storage.holds(uri) or bool(is_remembered)
+
+    minted = (minter.mint() for _ in range(MINTING_TRIES))
+    identifier = next((candidate for candidate in minted if not is_taken(candidate)), "")
+    if not WELL_FORMED.fullmatch(identifier):
+        raise BadSettings(f'The minter gave "{identifier}", not a new ID of letters, digits, ".", "_" and "-".')
+    return identifier
+
+
+def _learn_from_replicas(holdings: Holdings) -> set[str]:
+    from aipflow.workflows.copies.identifiers import learn_identifiers  # the usual minter needs none of it
+
+    return learn_identifiers(holdings)
