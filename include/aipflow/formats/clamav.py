@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from aipflow.errors import EnvironmentFault
@@ -56,6 +57,30 @@ def scan(home: Home, folder: Path, sizes: Mapping[str, int]) -> Scan:
             unscanned[path] = answer
     version = _clamscan(home, *options, "--version").decode(errors="replace").strip().removeprefix("ClamAV ")
     return Scan(software("ClamAV", version), len(sizes) - len(infected) - len(unscanned), infected, unscanned)
+
+
+def signatures_date(home: Home) -> datetime | None:
+    """Give the time at which the newest signatures were built, if that can be told."""
+    if database := home.settings.malware.database:
+        place = home.path / database
+        files = [path for path in place.iterdir() if path.suffix != ".dat"] if place.is_dir() else [place]
+        official = [built for path in files if (built := _built(path))]
+        times = official or [path.stat().st_mtime for path in files if path.is_file()]
+        return datetime.fromtimestamp(max(times), UTC) if times else None
+    version = _clamscan(home, "--version").decode(errors="replace").strip()  # as in ClamAV 1.0.7/27400/DATE
+    try:
+        return datetime.strptime(version.rpartition("/")[2], "%a %b %d %H:%M:%S %Y").astimezone(UTC)
+    except ValueError:
+        return None
+
+
+def _built(path: Path) -> float | None:
+    """An official database has its time in the ninth field of its header. Copying it changes only the file's."""
+    if path.suffix not in (".cvd", ".cld"):
+        return None
+    with open(path, "rb") as file:
+        fields = file.read(512).split(b":")
+    return float(fields[8]) if len(fields) > 8 and fields[8].strip().isdigit() else None
 
 
 def _listable(path: Path, stand_in: Path) -> bytes:

@@ -21,9 +21,10 @@ from aipflow.package.home_schemas import HomeSchemas
 from aipflow.package.standards import mets_schema
 from aipflow.quality.gate import run_suites
 from aipflow.quality.suite_files import load_suites
-from aipflow.storage.replicas import open_replica, replica_names
 from aipflow.work_folders import scratch_folder
-from aipflow.workflows.copies.policy import lagging
+from aipflow.workflows import safeguards
+from aipflow.workflows.copies.comparison import compare_listings
+from aipflow.workflows.copies.status import concerns_of_copies, copy_summaries
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.overview import LOW_ON_SPACE
@@ -33,12 +34,18 @@ class Diagnosis(Struct, frozen=True):
     check: str
     ok: bool
     detail: str
+    warning: bool = False  # it works, and lacks an optional part; the detail says what to do
+
+
+class Lacking(str):
+    """The detail of a check that finds no fault, and has a warning."""
 
 
 def diagnose(home: Home) -> Iterator[Diagnosis]:
     for name, check in CHECKS.items():
         try:
-            yield Diagnosis(name, True, check(home))
+            detail = check(home)
+            yield Diagnosis(name, True, str(detail), warning=isinstance(detail, Lacking))
         except Exception as fault:
             yield Diagnosis(name, False, describe(fault))
 
@@ -53,38 +60,44 @@ def _storage(home: Home) -> str:
         raise EnvironmentFault(f"There is no permission to write to {home.storage}.")
     if (free := shutil.disk_usage(home.storage).free) < LOW_ON_SPACE:
         raise EnvironmentFault(f"Only {free:,} bytes are free at {home.storage}.")
+    if unreadable := safeguards.unreadable_notice(home, everywhere=True):
+        raise EnvironmentFault(unreadable)
     return f"{home.storage}, {free / 2**30:,.0f} GiB free"
 
 
 def _catalogue(home: Home) -> str:
     holdings = Holdings(home)
-    indexed, stored = len(holdings.catalogue().search()), sum(1 for _ in holdings.storage.object_roots())
+    indexed = len(holdings.catalogue().search())
+    stored = sum(1 for _ in holdings.storage.object_roots())
     if indexed != stored:
-        raise EnvironmentFault(f"It lists {counted(indexed, 'AIP')}, but the storage holds {stored:,}.")
+        advice = "Run `aipflow reindex`, which names each that is amiss."
+        raise EnvironmentFault(f"It lists {counted(indexed, 'AIP')}, but the storage holds {stored:,}. {advice}")
     return counted(indexed, "AIP")
 
 
 def _replicas(home: Home) -> str:
-    holdings, told, faults = Holdings(home), [], []
-    for name in replica_names(home):
-        behind = len(lagging(holdings, name))
-        told.append(f"{name} is {counted(behind, 'AIP')} behind." if behind else f"{name} is up to date.")
-        try:
-            open_replica(home, name)
-        except EnvironmentFault as fault:
-            faults.append(str(fault))
-    if faults:
-        raise EnvironmentFault(" ".join([*faults, *told]))
-    return " ".join(told) or "none is set, so there is only one copy"
+    if not home.settings.storage.replicas:
+        return Lacking(safeguards.ONE_COPY)
+    comparison = compare_listings(Holdings(home))
+    if comparison.faults:
+        raise EnvironmentFault(" ".join([*comparison.faults, *comparison.lines]))
+    detail = " ".join(comparison.lines)
+    return detail if comparison.is_up_to_date else Lacking(detail)
 
 
 def _fixity(home: Home) -> str:
-    copies = Holdings(home).catalogue().copies
-    if damaged := sorted({state.id for state in copies.damaged()}):
-        raise EnvironmentFault(
-            f"Damage was found in {counted(len(damaged), 'AIP')}, first {damaged[0]}. Run `aipflow audit --repair`."
-        )
-    return "no damage is known"
+    holdings = Holdings(home)
+    summaries = copy_summaries(holdings)
+    concerns = list(concerns_of_copies(holdings, summaries))
+    if faults := [one.text for one in concerns if one.kind in ("damage", "diverged", "unread")]:
+        raise EnvironmentFault(" ".join(faults))
+    own = summaries[0]
+    if own.purges_pending:
+        raise EnvironmentFault(next(one.text for one in concerns if one.kind == "purge"))
+    warnings = [one.text for one in concerns if one.kind in ("overdue", "cold")]
+    if own.never_audited:
+        warnings.append(f"Never audited: {own.never_audited:,} of {counted(own.aips, 'AIP')}. Run `aipflow audit`.")
+    return Lacking(" ".join(["No damage is known.", *warnings])) if warnings else "no damage is known"
 
 
 def _identification(home: Home) -> str:
@@ -105,9 +118,11 @@ def _validators(home: Home) -> str:
 
 def _malware(home: Home) -> str:
     if not home.settings.malware.clamscan:
-        return "not configured, so deliveries are not scanned"
+        return Lacking(safeguards.NO_SCANNER)
     size = home.settings_file.stat().st_size
-    return clamav.scan(home, home.path, {home.settings_file.name: size}).agent.identifier
+    scanner = clamav.scan(home, home.path, {home.settings_file.name: size}).agent.identifier
+    stale = safeguards.stale_signatures_notice(home)
+    return Lacking(f"{scanner}. {stale}") if stale else scanner
 
 
 def _quality_gate(home: Home) -> str:
@@ -127,12 +142,10 @@ def _policy(home: Home) -> str:
     recipes = Recipes(home)
     for found in recipes.findings:
         raise EnvironmentFault(found.message)
-    feed = (
-        f"the feed covers {counted(len(recipes.policy.feed), 'format')}"
-        if recipes.policy.feed
-        else "no risk feed is set"
-    )
-    return f"{counted(len(read_rules(home)), 'rule')}; {feed}"
+    rules = counted(len(read_rules(home)), "rule")
+    if not recipes.policy.feed:
+        return Lacking(f"{rules}. {safeguards.NO_FEED}")
+    return f"{rules}; the feed covers {counted(len(recipes.policy.feed), 'format')}"
 
 
 def _converters(home: Home) -> str:

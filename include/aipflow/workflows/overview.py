@@ -9,20 +9,18 @@ from statistics import fmean
 from aipflow.errors import AipflowError, BadSettings
 from aipflow.home import Home
 from aipflow.model.outcome import WatchReport
-from aipflow.model.overview import Concern, CopySummary, Day, DeliveryEntry, Health
+from aipflow.model.overview import Concern, Day, DeliveryEntry, Health
 from aipflow.model.text import counted, days_ago, timestamp, writable
-from aipflow.storage.replicas import replica_names, trouble_with
-from aipflow.storage.stores import PRIMARY
-from aipflow.workflows.copies.policy import due_times, lagging
+from aipflow.workflows.copies.status import concerns_of_copies, copy_summaries
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.inbox.waiting import dropped
 from aipflow.workflows.job import Job
 from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.safeguards import concerns_of_access, optional_parts
 from aipflow.workflows.watch.report import watch
 
 STEPS = ("receive", "check", "identify", "package", "store")
 DAYS, RECENT_DAYS = 30, 7
-GRACE_DAYS = 7  # an audit is overdue once it has been due for so long
 LOW_ON_SPACE = 2**30
 
 
@@ -42,22 +40,12 @@ def under_way(home: Home) -> Iterator[DeliveryEntry]:
     return (entry for _, entry in sorted(found, key=lambda pair: pair[0]))
 
 
-def copy_summaries(holdings: Holdings) -> list[CopySummary]:
-    index, settings = holdings.catalogue().copies, holdings.home.settings
-    damaged, summaries = Counter(state.copy for state in index.damaged()), []
-    for name in (PRIMARY, *replica_names(holdings.home)):
-        aips, size, due, overdue, oldest = index.summary(name, due_times(settings), due_times(settings, GRACE_DAYS))
-        behind = 0 if name == PRIMARY else len(lagging(holdings, name))
-        summaries.append(CopySummary(name, aips, size, behind, damaged[name], due, overdue, oldest))
-    return summaries
-
-
 def overdue_notice(holdings: Holdings) -> list[str]:
     """Nothing, if it has been told today already."""
     told, today = holdings.home.state / "overdue-told", timestamp()[:10]
     if told.exists() and told.read_text() == today:
         return []
-    if lines := [one.text for one in _of_copies(holdings, copy_summaries(holdings)) if one.kind == "overdue"]:
+    if lines := [one.text for one in concerns_of_copies(holdings, copy_summaries(holdings)) if one.kind == "overdue"]:
         told.write_text(today)
     return lines
 
@@ -65,7 +53,7 @@ def overdue_notice(holdings: Holdings) -> list[str]:
 def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
     catalogue, home = holdings.catalogue(), holdings.home
     copies, free = copy_summaries(holdings), shutil.disk_usage(home.storage).free
-    concerns = [*_of_copies(holdings, copies), *of_airflow]
+    concerns = [*concerns_of_copies(holdings, copies), *of_airflow, *concerns_of_access(home)]
     try:
         report = watch(holdings, Recipes(home, refresh=False))
     except BadSettings as fault:
@@ -79,6 +67,7 @@ def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
         )
     if free < LOW_ON_SPACE:
         concerns.append(Concern("space", True, f"The storage's disk has only {free:,} bytes free."))
+    concerns += optional_parts(home)
     stored = catalogue.deliveries.page("stored", 0, 100)[0]
     aips, files = catalogue.totals()
     return Health(
@@ -99,16 +88,6 @@ def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
         migrations_failed=sum(line.failed for line in report.formats),
         free_bytes=free,
     )
-
-
-def _of_copies(holdings: Holdings, copies: Sequence[CopySummary]) -> Iterator[Concern]:
-    for copy in copies:
-        if copy.damaged:
-            yield Concern("damage", True, f"The copy {copy.copy} has damage in {counted(copy.damaged, 'AIP')}.")
-        if copy.overdue:
-            yield Concern("overdue", True, f"The audit of {counted(copy.overdue, 'AIP')} on {copy.copy} is overdue.")
-        if trouble := copy.copy != PRIMARY and trouble_with(holdings.home, copy.copy):
-            yield Concern("replica", True, trouble)
 
 
 def _of_formats(report: WatchReport) -> Iterator[Concern]:

@@ -1,0 +1,70 @@
+"""Comparing every copy's listing with the storage, for `doctor`. Nothing is changed, and hardly a file is read."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from aipflow.model.text import counted
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.census import awaiting_purge, take_census
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import LOOK
+from aipflow.workflows.copies.policy import lagging
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.holdings import Holdings
+
+# By a copy's status: what is wrong, and what to do.
+FAULTS = {
+    "damaged": ("lacks files or versions, or has wrong ones, in", "Run `aipflow audit --repair`."),
+    "diverged": ("has another history of", "`aipflow audit` shows both, and `aipflow resolve` keeps one."),
+    "unknown": ("cannot be read in", "`aipflow audit` says why."),
+}
+
+
+@dataclass
+class Comparison:
+    faults: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)  # on how far each replica lags
+    is_up_to_date: bool = True
+
+
+def compare_listings(holdings: Holdings) -> Comparison:
+    copies = CopySet(holdings, Opening(is_dry_run=True, patient=False))
+    census = take_census(copies)
+    order = Order(LOOK, mentioned=census.mentioned)
+    found: dict[tuple[str, str], list[str]] = defaultdict(list)  # the AIPs, by copy and status
+    for identifier in sorted({*census.identifiers, *holdings.catalogue().copies.witnessed()}):
+        result = reconcile(copies, identifier, order)
+        for name, copy in result.after.copies.items() if not result.is_nothing else ():
+            found[name, "purge" if copy.awaits_purge else result.status_of(name)].append(identifier)
+
+    comparison = Comparison()
+    comparison.faults += copies.faults.values()
+    comparison.faults += (opened.objection for opened in copies.replicas.values() if opened.objection)
+    comparison.faults += (f"{one.location}: {one.message}" for one in census.findings)
+    for name in copies.names:
+        faults = list(_faults_of(copies, name, found))
+        comparison.faults += faults
+        behind = len(found[name, "behind"] if name in copies.in_reach else lagging(holdings, name))
+        if behind:
+            comparison.is_up_to_date = False
+            comparison.lines.append(f"{name} is {counted(behind, 'AIP')} behind. Run `aipflow replicate`.")
+        elif name in copies.replicas and not faults and not _is_storage_amiss(found):
+            comparison.lines.append(f"{name} is up to date.")
+    return comparison
+
+
+def _is_storage_amiss(found: dict[tuple[str, str], list[str]]) -> bool:
+    return any(found.get((PRIMARY, status)) for status in FAULTS)
+
+
+def _faults_of(copies: CopySet, name: str, found: dict[tuple[str, str], list[str]]) -> list[str]:
+    faults = []
+    for status, (what, advice) in FAULTS.items():
+        if identifiers := found.get((name, status)):
+            faults.append(f"{name} {what} {counted(len(identifiers), 'AIP')}, first {identifiers[0]}. {advice}")
+    if name in copies.in_reach and (pending := awaiting_purge(copies, [name])):
+        faults.append(f"The purge of {counted(len(pending), 'AIP')} has yet to reach {name}. Run `aipflow replicate`.")
+    elif awaiting := found.get((name, "purge")):
+        faults.append(f"{name} has purged files in {counted(len(awaiting), 'AIP')}. Run `aipflow audit --repair`.")
+    return faults

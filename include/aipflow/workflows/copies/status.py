@@ -1,0 +1,97 @@
+"""How the copies stand, from what the last runs recorded. No replica is asked, so a page never waits for one."""
+
+from collections.abc import Iterator, Sequence
+
+from aipflow.model.overview import Concern, CopySummary
+from aipflow.model.text import counted
+from aipflow.storage.purges import REGISTER, decode_register, lacking
+from aipflow.storage.replicas import Replica, replica_names
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.policy import cold_replicas, due_times, lagging
+from aipflow.workflows.holdings import Holdings
+
+GRACE_DAYS = 7  # an audit is overdue once it has been due for so long
+
+
+def copy_summaries(holdings: Holdings) -> list[CopySummary]:
+    """The storage's comes first."""
+    return [_summary(holdings, name) for name in (PRIMARY, *replica_names(holdings.home))]
+
+
+def _summary(holdings: Holdings, name: str) -> CopySummary:
+    index = holdings.catalogue().copies
+    settings = holdings.home.settings
+    counts = index.counts(name, due_times(settings), due_times(settings, GRACE_DAYS))
+    record = index.replica(name)
+    is_replica = name != PRIMARY
+    return CopySummary(
+        copy=name,
+        aips=counts.aips,
+        bytes=counts.bytes,
+        behind=len(lagging(holdings, name)) if is_replica else 0,
+        damaged=counts.damaged,
+        due=counts.due,
+        overdue=counts.overdue,
+        oldest_check=counts.oldest_check,
+        verified=counts.verified,
+        never_audited=counts.written,
+        cold=counts.cold,
+        diverged=counts.diverged,
+        unknown=counts.unknown,
+        purges_pending=_purges_pending(holdings, name),
+        trouble=Replica(holdings.home, name).trouble if is_replica else "",
+        is_compared=not is_replica or bool(record and record.compared),
+    )
+
+
+def _purges_pending(holdings: Holdings, name: str) -> int:
+    if name == PRIMARY:
+        done = [entry for entries in holdings.purges.done_on_storage().values() for entry in entries]
+    else:
+        done = decode_register(Replica(holdings.home, name).last_read(REGISTER))
+    return sum(not entry.revokes for entry in lacking(holdings.purges.all(), done))
+
+
+def concerns_of_copies(holdings: Holdings, copies: Sequence[CopySummary]) -> Iterator[Concern]:
+    for copy in copies:
+        yield from _of_findings(holdings, copy)
+        yield from _of_upkeep(copy)
+    if not cold_replicas(holdings.home) and (count := holdings.catalogue().copies.cold_only()):
+        advice = "Name one under `cold` in the [storage] part of aipflow.toml."
+        yield Concern("cold", False, f"No replica is marked as cold, which {counted(count, 'AIP')} asked for. {advice}")
+
+
+def _of_findings(holdings: Holdings, copy: CopySummary) -> Iterator[Concern]:
+    def first(status: str) -> str:
+        states = holdings.catalogue().copies.with_status([status], [copy.copy])
+        return states[0].id if states else ""
+
+    name = copy.copy
+    if copy.damaged:
+        what = f"The copy {name} has damage in {counted(copy.damaged, 'AIP')}, first {first('damaged')}."
+        yield Concern("damage", True, f"{what} Run `aipflow audit --repair --due`.")
+    if copy.diverged:
+        what = f"The copy {name} has another history of {counted(copy.diverged, 'AIP')}."
+        yield Concern("diverged", True, f"{what} Choose with `aipflow resolve {first('diverged')} --keep COPY`.")
+    if copy.unknown:
+        what = f"Files of {counted(copy.unknown, 'AIP')} on {name} could not be read, first {first('unknown')}."
+        yield Concern("unread", True, f"{what} Let the service's account read them, and run `aipflow audit --due`.")
+
+
+def _of_upkeep(copy: CopySummary) -> Iterator[Concern]:
+    name = copy.copy
+    if copy.overdue:
+        what = f"The audit of {counted(copy.overdue, 'AIP')} on {name} is overdue."
+        yield Concern("overdue", True, f"{what} Run `aipflow audit --due`.")
+    if copy.purges_pending:
+        command = "aipflow audit --repair --due" if name == PRIMARY else "aipflow replicate"
+        yield Concern(
+            "purge", True, f"{name} has yet to undergo {counted(copy.purges_pending, 'purge')}. Run `{command}`."
+        )
+    if copy.trouble:
+        yield Concern("replica", True, copy.trouble)
+    elif copy.behind:
+        yield Concern("replica", False, f"{name} is {counted(copy.behind, 'AIP')} behind. Run `aipflow replicate`.")
+    elif not copy.is_compared:
+        what = f"What {name} holds is not known, as it has not been compared with the storage."
+        yield Concern("replica", False, f"{what} Run `aipflow replicate`.")
