@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from aipflow.errors import WrongCall
 from aipflow.home import Home
-from aipflow.model.copies import Audited, Reindexed, Replicated
+from aipflow.model.copies import Adopted, Audited, Reindexed, Replicated
 from aipflow.model.outcome import (
     AipDetails,
     BuiltSip,
@@ -99,13 +99,13 @@ class Archive:
 
     def plan_purge(self, identifier: str, files: Sequence[str] = ()) -> Purge:
         """What `purge` would destroy."""
-        from aipflow.workflows.purge import plan_purge
+        from aipflow.workflows.copies.purge import plan_purge
 
-        return plan_purge(Holdings(self._home).aip(identifier), [files] if isinstance(files, str) else files)
+        return plan_purge(Holdings(self._home), identifier, [files] if isinstance(files, str) else files)
 
     def purge(self, plan: Purge, *, reason: str) -> Purge:
         """Destroy what `plan_purge` named, for good. Nothing goes if the AIP has changed since."""
-        from aipflow.workflows.purge import purge
+        from aipflow.workflows.copies.purge import purge
 
         return purge(Holdings(self._home), plan, reason, account())
 
@@ -151,34 +151,60 @@ class Archive:
         due: bool = False,
         max_bytes: int | None = None,
         max_seconds: float | None = None,
+        dry_run: bool = False,
         each: Callable[[Audited], None] = lambda _: None,
     ) -> Sequence[Audited]:
-        """These AIPs; or all, or all that are `due`, the longest unchecked first."""
-        from aipflow.workflows.copies.audit import Auditor, AuditOrder
+        """Read and verify these AIPs; or all, or all that are `due`, the longest unchecked first."""
+        from aipflow.workflows.copies.audit import AuditOrder, audit
 
-        order = AuditOrder(account(), repair, due, max_bytes or 0, max_seconds or 0)
-        return _told(Auditor(Holdings(self._home), order).audit_all(identifiers), each)
+        order = AuditOrder(
+            user=account(),
+            repair=repair,
+            only_due=due,
+            max_bytes=max_bytes or 0,
+            max_seconds=max_seconds or 0,
+            dry_run=dry_run,
+        )
+        return _told(audit(Holdings(self._home), order, identifiers), each)
 
     def replicate(
-        self, *identifiers: str, afresh: str | None = None, each: Callable[[Replicated], None] = lambda _: None
+        self,
+        *identifiers: str,
+        afresh: str | None = None,
+        dry_run: bool = False,
+        each: Callable[[Replicated], None] = lambda _: None,
     ) -> Sequence[Replicated]:
-        """These AIPs, or all that any replica lacks."""
+        """Compare these AIPs, or all, with each replica, and send what it lacks."""
         from aipflow.workflows.copies.replicate import replicate
 
         if not self._home.settings.storage.replicas:
             raise WrongCall(f"There is no replica. Name one under [storage] in {self._home.settings_file}.")
-        return _told(replicate(Holdings(self._home), identifiers, afresh=afresh), each)
+        rows = replicate(Holdings(self._home), identifiers, user=account(), afresh=afresh, dry_run=dry_run)
+        return _told(rows, each)
 
     def reindex(self) -> Reindexed:
-        from aipflow.workflows.copies.recovery import reindex
+        """Rebuild the catalogue from the storage."""
+        from aipflow.workflows.copies.reindex import reindex
 
         return reindex(self._home)
 
-    def restore(self, *, each: Callable[[Audited], None] = lambda _: None) -> Sequence[Audited]:
-        """Bring a lost storage back from the replicas."""
-        from aipflow.workflows.copies.recovery import restore
+    def restore(self, *, dry_run: bool = False, each: Callable[[Audited], None] = lambda _: None) -> Sequence[Audited]:
+        """Bring back from the replicas all that the storage lacks."""
+        from aipflow.workflows.copies.restore import restore
 
-        return _told(restore(self._home, account()), each)
+        return _told(restore(self._home, account(), dry_run=dry_run), each)
+
+    def resolve(self, identifier: str, *, keep: str, dry_run: bool = False) -> Audited:
+        """Give every copy of an AIP the history that `keep` has: "storage", or a replica. Any other is set aside."""
+        from aipflow.workflows.copies.resolve import resolve
+
+        return resolve(Holdings(self._home), identifier, keep, account(), dry_run=dry_run)
+
+    def adopt(self, copy: str | None = None, *, dry_run: bool = False) -> Sequence[Adopted]:
+        """Make this home the one that writes to the storage and its replicas, or to the one that is named."""
+        from aipflow.workflows.copies.adopt import adopt
+
+        return tuple(adopt(self._home, copy, dry_run=dry_run))
 
     def validate(self, path: PathLike, *, report: PathLike | None = None) -> Validation:
         """With `report`, a report for the producer is written into that folder."""
@@ -216,8 +242,11 @@ class Archive:
         return Holdings(self._home).catalogue().search(words, puid)
 
     def show(self, identifier: str, *, version: int | None = None) -> AipDetails:
+        """Give an AIP's description, files and history."""
+        from aipflow.workflows.details import details_of
+
         holdings = Holdings(self._home)
-        return holdings.aip(identifier, version).details(holdings.resolve)
+        return details_of(holdings, holdings.aip(identifier, version))
 
     def export(
         self,
@@ -231,9 +260,10 @@ class Archive:
         originals: bool = False,
     ) -> Path:
         """Gives the path of what it made inside `destination`."""
+        from aipflow.workflows.copies.handing_out import aip_to_hand_out
         from aipflow.workflows.export import ExportOrder, export
 
-        aip = Holdings(self._home).aip(identifier, version)
+        aip = aip_to_hand_out(Holdings(self._home), identifier, version)
         return export(self._home, aip, _absolute(destination), ExportOrder(form, submission, max_size, originals))
 
     def assemble(self, paths: Sequence[PathLike], destination: PathLike) -> Path:

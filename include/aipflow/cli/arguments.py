@@ -162,13 +162,28 @@ def build_parser() -> argparse.ArgumentParser:
     add("--due", action="store_true", help="only those whose turn has come, and those known to be damaged")
     add("--max-bytes", type=_size, metavar="SIZE", help="begin no AIP that would pass this")
     add("--max-seconds", type=float, metavar="N", help="begin no AIP after this")
+    only_plan = "only show what would be done"
+    add("--dry-run", action="store_true", help=only_plan)
 
     add = command("replicate", "copies", "bring the replicas up to date")
-    add("ids", nargs="*", metavar="ID", help="default: all that any replica lacks")
+    add("ids", nargs="*", metavar="ID", help="default: all")
     add("--afresh", metavar="REPLICA", help="begin this replica again, as its disk or bucket is lost")
+    add("--dry-run", action="store_true", help=only_plan)
 
     command("reindex", "copies", "rebuild the catalogue from the storage")
-    command("restore", "copies", "bring a lost storage back from the replicas")
+
+    add = command("restore", "copies", "bring back from the replicas all that the storage lacks")
+    add("--dry-run", action="store_true", help=only_plan)
+
+    add = command("resolve", "copies", "choose one of an AIP's diverged histories, and set the others aside")
+    add("id", metavar="ID")
+    add("--keep", required=True, metavar="COPY", help='"storage", or a replica as it is named in aipflow.toml')
+    add("--dry-run", action="store_true", help=only_plan)
+
+    add = command("adopt", "copies", "take over the replicas, after the home has moved or replaced another")
+    add("copy", nargs="?", metavar="COPY", help="only this one, even if it is another archive's (default: all)")
+    add("--dry-run", action="store_true", help=only_plan)
+    add("--yes", action="store_true", help="go on although this home's purges would then reach the replicas")
 
     add = command("serve", "operation", "run Airflow for this home, on 127.0.0.1")
     add("--port", type=_port, default=8080, metavar="N", help="default: 8080; 0 takes any free port")

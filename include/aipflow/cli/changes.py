@@ -7,7 +7,7 @@ from collections import defaultdict
 from aipflow.archive import Archive
 from aipflow.cli.deliveries import report
 from aipflow.cli.output import plain, print_findings, print_json, print_table, progress, say
-from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.errors import WrongCall
 from aipflow.model.outcome import Purge
 from aipflow.model.text import counted, size
 
@@ -58,13 +58,17 @@ def run_purge(options: Namespace) -> int:
     if options.json:
         print_json(done)
     else:
-        say(plain("purged", "bold green"), f"  The record is in {archive.home / 'storage' / 'purges.jsonl'}")
+        verdict = plain("purged, but not on every copy", "bold red") if done.findings else plain("purged", "bold green")
+        say(verdict, f"  The record is in {archive.home / 'storage' / 'purges.jsonl'}")
         say("Exports, backups and the producer's own copies are not touched.")
         print_findings(done.findings, "")
-    return EnvironmentFault.exit_status if done.findings else 0
+    return done.exit_status
 
 
 def _print_plan(plan: Purge) -> None:
+    if plan.version is None:
+        say(plain(f"The storage has no readable {plan.id}. All that any copy has of it would be destroyed.", "bold"))
+        return
     what = "All of" if plan.whole else f"{counted(len(plan.files), 'file')} of"
     say(plain(f"{what} {plan.id} would be destroyed: {size(plan.bytes)}, in every version.", "bold"))
     shown = [file for file in plan.files if not plan.whole or "/data/" in file.path]

@@ -1,73 +1,117 @@
-"""`audit`, `replicate`, `reindex` and `restore`."""
+"""`audit`, `replicate`, `reindex`, `restore`, `resolve` and `adopt`."""
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+
+from rich.text import Text
 
 from aipflow.archive import Archive
-from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say
-from aipflow.errors import EnvironmentFault
-from aipflow.model.copies import Audited, Replicated
-from aipflow.model.finding import has_errors
+from aipflow.cli.output import command_line, plain, print_findings, print_json, progress, say, warn
+from aipflow.errors import WrongCall
+from aipflow.model.copies import Adopted, Audited, Replicated
+from aipflow.model.finding import Level
 from aipflow.model.text import counted, size
 
-STYLES = {"intact": "green", "copied": "green", "damaged": "red", "failed": "red", "behind": "red"}
+GOOD = ("intact", "copied", "restored", "adopted")
+BAD = ("damaged", "diverged", "unknown", "failed", "behind", "incomplete", "missing")
+NOTES_SHOWN = ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE", "AUDIT-PURGED", "AUDIT-COLD")
+
+
+def _styled(status: str) -> Text:
+    return plain(status, f"bold {'green' if status in GOOD else 'red' if status in BAD else 'yellow'}")
+
+
+def _exit_status(results: Iterable[Audited | Replicated | Adopted]) -> int:
+    """Damage comes before a copy that could not be seen, as trying again will not mend it."""
+    return min({done.exit_status for done in results} - {0}, default=0)
 
 
 def run_audit(options: Namespace) -> int:
-    choices = {name: getattr(options, name) for name in ("repair", "due", "max_bytes", "max_seconds")}
+    choices = {name: getattr(options, name) for name in ("repair", "due", "max_bytes", "max_seconds", "dry_run")}
     with progress(1) as show:
         show(0, "reading and verifying")
-        results = Archive(options.home).audit(
-            *options.ids, **choices, each=print_json if options.json else _print_audited
-        )
-    status = _conclude(results, options, "No AIP is due." if options.due else "The archive is empty.")
-    if status and not options.repair and not options.json:
-        say("Next: ", command_line(options, "audit", "--repair", "--due"))
-    return status
+        each = print_json if options.json else _print_audited
+        results = Archive(options.home).audit(*options.ids, **choices, each=each)
+    if not options.json:
+        tally = Counter(done.status for done in results if done.id)
+        told = ", ".join(f"{count:,} {status}" for status, count in tally.items())
+        if_none = "No AIP is due." if options.due else "No AIP was found."
+        say(plain(f"{told}. {size(sum(done.bytes for done in results))} read." if tally else if_none, "bold"))
+        if "damaged" in tally and not options.repair:
+            say("Next: ", command_line(options, "audit", "--repair", "--due"))
+    return _exit_status(results)
 
 
 def run_restore(options: Namespace) -> int:
     with progress(1) as show:
         show(0, "copying and verifying")
-        results = Archive(options.home).restore(each=print_json if options.json else _print_audited)
-    return _conclude(results, options, "The storage lacks no AIP.")
+        each = print_json if options.json else _print_audited
+        results = Archive(options.home).restore(dry_run=options.dry_run, each=each)
+    summary = _restore_summary(results, is_dry_run=options.dry_run)
+    if options.json:
+        warn(summary)
+    else:
+        say(plain(summary, "bold"))
+    return _exit_status(results)
 
 
-def _conclude(results: Sequence[Audited], options: Namespace, if_none: str) -> int:
-    tally = Counter(done.status for done in results)
-    if not options.json:
-        told = ", ".join(f"{count:,} {status}" for status, count in tally.items())
-        say(plain(f"{told}. {size(sum(done.bytes for done in results))} read." if results else if_none, "bold"))
-    return int("damaged" in tally)
+def _restore_summary(results: Sequence[Audited], *, is_dry_run: bool) -> str:
+    tally = Counter(done.recovery for done in results)
+    restored = (
+        f"{sum(bool(done.planned) for done in results):,} to restore"
+        if is_dry_run
+        else f"{tally['restored']:,} restored"
+    )
+    summary = f"{restored}, {tally['incomplete']:,} incomplete, {tally['missing']:,} missing."
+    if unseen := [copy.copy for done in results if not done.id for copy in done.copies]:
+        summary += f" More may be missing, as {' and '.join(unseen)} could not be read."
+    return summary
+
+
+def run_resolve(options: Namespace) -> int:
+    with progress(1) as show:
+        show(0, "copying and verifying")
+        done = Archive(options.home).resolve(options.id, keep=options.keep, dry_run=options.dry_run)
+    (print_json if options.json else _print_audited)(done)
+    return done.exit_status
 
 
 def _print_audited(done: Audited) -> None:
     copies = ", ".join(f"{copy.copy} {copy.status}" for copy in done.copies) if len(done.copies) > 1 else ""
-    say(
-        plain(done.status, f"bold {STYLES.get(done.status, 'yellow')}"),
-        f"  {done.id}  version {done.version}  {copies}",
-    )
-    print_findings([found for found in done.findings if found.level != "info"], "Add --json for all.")
-    for found in (found for found in done.findings if found.rule == "AUDIT-REPAIRED"):
-        say("  ", plain(found.location, "bold"), "  ", found.message)
+    subject = f"  {done.id}  version {done.version}  {copies}" if done.id else "  the archive as a whole"
+    say(_styled(done.recovery or done.status), subject)
+    findings = [found for found in done.findings if found.level is not Level.INFO]
+    if done.recovery == "restored" or done.planned:
+        findings = [found for found in findings if found.rule != "AUDIT-VANISHED"]
+    print_findings(findings, "Add --json for all.")
+    for found in done.findings:
+        if found.rule in NOTES_SHOWN:
+            say("  ", plain(found.location, "bold"), "  ", found.message)
+    _print_plan(done.planned)
+
+
+def _print_plan(steps: Sequence[str]) -> None:
+    for step in steps:
+        say("  ", plain("planned", "cyan"), " ", step)
 
 
 def run_replicate(options: Namespace) -> int:
     with progress(1) as show:
-        show(0, "copying and reading back")
+        show(0, "comparing, copying and reading back")
         each = print_json if options.json else _print_replicated
-        results = Archive(options.home).replicate(*options.ids, afresh=options.afresh, each=each)
+        archive = Archive(options.home)
+        results = archive.replicate(*options.ids, afresh=options.afresh, dry_run=options.dry_run, each=each)
     if not results and not options.json:
-        say("Every replica is up to date.")
-    statuses = {done.status for done in results}
-    return EnvironmentFault.exit_status if "behind" in statuses else int("failed" in statuses)
+        say("No replica is meant to hold that." if options.ids else "Every replica is up to date.")
+    return max((done.exit_status for done in results), default=0)
 
 
 def _print_replicated(done: Replicated) -> None:
     sent = f"  version {done.version}, {counted(done.files, 'file')}, {size(done.bytes)}" if done.files else ""
-    say(plain(done.status, f"bold {STYLES.get(done.status, 'cyan')}"), f"  {done.replica}  {done.id or ''}{sent}")
+    say(_styled(done.status), f"  {done.replica}  {done.id or ''}{sent}")
     print_findings(done.findings, "")
+    _print_plan(done.planned)
 
 
 def run_reindex(options: Namespace) -> int:
@@ -77,6 +121,30 @@ def run_reindex(options: Namespace) -> int:
     if options.json:
         print_json(done)
     else:
-        say(plain("indexed", "bold green"), f"  {counted(done.aips, 'AIP')}")
+        say(plain("indexed", "bold yellow" if done.exit_status else "bold green"), f"  {counted(done.aips, 'AIP')}")
         print_findings(done.findings, "Add --json for all.", limit=50)
-    return int(has_errors(done.findings))
+    return done.exit_status
+
+
+def run_adopt(options: Namespace) -> int:
+    archive = Archive(options.home)
+    results = archive.adopt(options.copy, dry_run=True)
+    is_held_back = any(done.purges for done in results) and not (options.yes or options.dry_run)
+    if not options.dry_run and not is_held_back:
+        results = archive.adopt(options.copy)
+    for done in results:
+        (print_json if options.json else _print_adopted)(done)
+    if is_held_back:
+        raise WrongCall(
+            "Nothing was adopted. If those purges are real ones, and no trials in a staging copy, add --yes."
+        )
+    if any(done.status == "adopted" for done in results) and not options.json:
+        say("Any other home now only reads these replicas. Next: ", command_line(options, "replicate"))
+    return _exit_status(results)
+
+
+def _print_adopted(done: Adopted) -> None:
+    say(_styled(done.status), f"  {done.copy}")
+    print_findings(done.findings, "")
+    for identifier in done.purges:
+        say(f"  The next replication carries this home's purge of {identifier} to it.")

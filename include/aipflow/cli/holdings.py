@@ -46,6 +46,8 @@ def _print_details(aip: AipDetails) -> None:
     say(plain(aip.title, "bold"))
     say(f"{aip.id}  version {aip.version} of {len(aip.versions)}  {aip.kind}")
     say(plain(f"in {aip.location}", "dim"))
+    if aip.cold_storage:
+        say(f"It asks for cold storage only, which is {aip.cold_storage}.")
     _section(
         "Description",
         ("=", ""),

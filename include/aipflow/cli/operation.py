@@ -51,5 +51,7 @@ def run_doctor(options: Namespace) -> int:
             print_json(diagnosis)
     else:
         marks = {True: plain("ok", "green"), False: plain("FAULT", "bold red")}
-        print_table(("=", "=", ""), ((marks[found.ok], found.check, found.detail) for found in diagnoses))
+        warning = plain("warning", "yellow")
+        rows = ((warning if found.warning else marks[found.ok], found.check, found.detail) for found in diagnoses)
+        print_table(("=", "=", ""), rows)
     return 0 if all(found.ok for found in diagnoses) else EnvironmentFault.exit_status

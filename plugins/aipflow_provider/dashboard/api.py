@@ -14,6 +14,8 @@ from aipflow.model.outcome import AipDetails, Difference, Holding, Outcome, Watc
 from aipflow.model.overview import CopySummary, DeliveryEntry, Health, Search
 from aipflow.service.metrics import metrics_text
 from aipflow.workflows import overview
+from aipflow.workflows.copies.status import copy_summaries
+from aipflow.workflows.details import details_of
 from aipflow.workflows.difference import difference
 from aipflow.workflows.job import Job
 from aipflow.workflows.migration.recipes import Recipes
@@ -42,6 +44,8 @@ class Fixity(Struct):
     copies: list[CopySummary]
     damaged: list[CopyState]
     repaired: list[CopyState]
+    diverged: list[CopyState]
+    unknown: list[CopyState]
 
 
 class Failure(Struct):
@@ -97,7 +101,15 @@ def failures(holdings: Held, recipes: Recipes) -> list[Failure]:
 
 def fixity(holdings: Held) -> Fixity:
     index = holdings.catalogue().copies
-    return Fixity(overview.copy_summaries(holdings), index.damaged(), index.repaired())
+    summaries = copy_summaries(holdings)
+    names = [summary.copy for summary in summaries]
+    return Fixity(
+        copies=summaries,
+        damaged=index.with_status(["damaged"], names),
+        repaired=index.with_status(["repaired"], names),
+        diverged=index.with_status(["diverged"], names),
+        unknown=index.with_status(["unknown"], names),
+    )
 
 
 @monitoring.get("/health", openapi_extra=gives(Health))
@@ -132,7 +144,7 @@ def aips(holdings: Held, search: Searching, offset: Offset = 0, limit: Limit = 1
 
 @api.get("/aips/{name}", openapi_extra=gives(AipDetails))
 def aip(holdings: Held, name: str, version: int | None = None) -> Response:
-    return _json(holdings.aip(name, version).details(holdings.resolve))
+    return _json(details_of(holdings, holdings.aip(name, version)))
 
 
 @api.get("/aips/{name}/diff", openapi_extra=gives(Difference))

@@ -15,6 +15,7 @@ from aipflow.model.text import writable
 from aipflow.report.files import report_paths
 from aipflow.report.spreadsheet import spreadsheet
 from aipflow.workflows import viewing
+from aipflow.workflows.copies.handing_out import aip_to_hand_out
 from aipflow.workflows.export import ExportOrder
 from aipflow.workflows.export.whole import tar_size
 from aipflow.workflows.job import Job
@@ -66,7 +67,7 @@ def download(
     submission: int | None = None,
 ) -> Response:
     """Each form comes as a tar. That of a damaged AIP is refused, or breaks off before its stated length."""
-    found = holdings.aip(name, version)
+    found = aip_to_hand_out(holdings, name, version)
     ending = "" if form == "tar" else f"-{form}"
     blocks = viewing.download(holdings.home, found, ExportOrder(form, submission))
     return _out_of(holdings, found, f"{found.id}{ending}.tar", blocks, lambda: None if ending else tar_size(found))
@@ -75,7 +76,7 @@ def download(
 @downloads.get("/aips/{name}/file")
 def file(holdings: Held, name: str, path: str, version: int | None = None) -> Response:
     """A damaged file's download breaks off before its end."""
-    if path not in (found := holdings.aip(name, version)).state:
+    if path not in (found := aip_to_hand_out(holdings, name, version)).state:
         raise UnknownAip(f"Version {found.version} of {found.id} has no file {writable(path)}.")
     stored = found.state[path], path
     blocks, size = found.object.blocks(*stored), partial(found.object.size, *stored)
@@ -85,7 +86,7 @@ def file(holdings: Held, name: str, path: str, version: int | None = None) -> Re
 @downloads.get("/aips/{name}/picture")
 def picture(holdings: Held, name: str, path: str, before: bool = False, version: int | None = None) -> Response:
     """A PNG that is drawn of a migrated file, or of its source."""
-    if not (drawn := viewing.picture(holdings.home, holdings.aip(name, version), path, before=before)):
+    if not (drawn := viewing.picture(holdings.home, aip_to_hand_out(holdings, name, version), path, before=before)):
         raise HTTPException(404, "No picture can be drawn of this file.")
     return Response(drawn, media_type="image/png")
 

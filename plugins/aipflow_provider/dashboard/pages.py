@@ -10,7 +10,6 @@ from fastapi.responses import RedirectResponse
 from aipflow.model.policy import Risk
 from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
-from aipflow.storage.replicas import trouble_with
 from aipflow.workflows import overview
 from aipflow.workflows.difference import difference
 from aipflow.workflows.inbox.waiting import dropped
@@ -152,13 +151,9 @@ async def answer(request: Request, caller: Caller) -> Response:
 @pages.get("/fixity")
 def fixity(holdings: Held, caller: Caller, done: str = "") -> Response:
     found = api.fixity(holdings)
-    troubles = {copy.copy: trouble_with(holdings.home, copy.copy) for copy in found.copies}
-    titles = {
-        state.id: holdings.catalogue().title_of(state.id) for state in (*found.damaged[:ROWS], *found.repaired[:ROWS])
-    }
-    return render(
-        "fixity", caller=caller, notice=NOTICES.get(done), fixity=found, troubles=troubles, titles=titles, rows=ROWS
-    )
+    lists = (found.damaged, found.diverged, found.unknown, found.repaired)
+    titles = {state.id: holdings.catalogue().title_of(state.id) for states in lists for state in states[:ROWS]}
+    return render("fixity", caller=caller, notice=NOTICES.get(done), fixity=found, titles=titles, rows=ROWS)
 
 
 @pages.get("/runs")
