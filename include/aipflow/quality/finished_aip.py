@@ -26,8 +26,13 @@ Entries = Iterable[tuple[str, str | None, str | None]]  # path, size and SHA-256
 DERIVED_METS = re.compile(r"representations/[^/]+/METS\.xml")
 
 
-def check_aip(home: Home, package: PackageFolder, submission: Submission | None = None) -> list[Finding]:
-    """Only what this version wrote is read. `submission` is the one that it adds, if any."""
+def check_aip(
+    home: Home, package: PackageFolder, submission: Submission | None = None, purged: Collection[str] = ()
+) -> list[Finding]:
+    """Only what this version wrote is read. `submission` is the one that it adds, if any.
+
+    PREMIS is history, so it goes on describing the paths that were `purged`.
+    """
     folder, files = package.root, package.files
     in_derived = {path for path in files if path.startswith("representations/") and not DERIVED_METS.fullmatch(path)}
     manifest = ((entry["Name"], entry["Size"], entry["SHA256"]) for entry in read_manifest(folder / layout.MANIFEST))
@@ -41,7 +46,8 @@ def check_aip(home: Home, package: PackageFolder, submission: Submission | None 
         records.append((mets, _mets_entries(folder, [mets]), {p for p in in_derived if p.startswith(f"{own}/")}))
         our_mets.append(mets)
         if (premis := f"{own}/{layout.HISTORY}") in package.on_disk:
-            records.append((premis, read_file_fixity(folder / premis), [f.path for f in package.under(f"{own}/data")]))
+            described = (entry for entry in read_file_fixity(folder / premis) if entry[0] not in purged)
+            records.append((premis, described, [file.path for file in package.under(f"{own}/data")]))
             our_premis.append(premis)
     if submission:
         delivered, own = {file.path for file in submission.files}, layout.submission_folder(submission.number)

@@ -86,7 +86,7 @@ class Change:
         home, base, package = self._holdings.home, self.base, self.revision.package
         self.revision.finish(home.settings.archive.organisation, schemas or {})
         with flushing(self._folder, len(package.on_disk)):
-            findings = check_aip(home, package, submission)
+            findings = check_aip(home, package, submission, self.revision.record.purged)
         if faults := [found for found in findings if found.blocks]:
             raise UnsoundAip(faults)
         previous = base.object.inventory if base else empty_inventory(uri_of(self.revision.id))
