@@ -42,6 +42,17 @@ class CopySummary(Struct, frozen=True):
     is_compared: bool = True  # false for a replica that may have changed since all of it was last compared
 
 
+class CopyOfAip(Struct, frozen=True):
+    """How one copy of one AIP stands."""
+
+    copy: str
+    # intact, repaired, cold, never audited, audit due, behind, unavailable, not compared, damaged, diverged or unknown
+    status: str
+    version: int = 0
+    checked: str = ""
+    findings: list[str] = []  # each names its copy, and any file
+
+
 class Concern(Struct, frozen=True):
     """Something that needs a person."""
 

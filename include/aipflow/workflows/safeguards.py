@@ -28,12 +28,14 @@ def optional_parts(home: Home) -> Iterator[Concern]:
     settings = home.settings
     if not settings.storage.replicas:
         yield Concern("copies", False, ONE_COPY)
-    if not settings.malware.clamscan:
-        yield Concern("malware", False, NO_SCANNER)
-    elif stale := stale_signatures_notice(home):
-        yield Concern("malware", False, stale)
+    if notice := malware_notice(home):
+        yield Concern("malware", False, notice)
     if not settings.watch.feed:
         yield Concern("feed", False, NO_FEED)
+
+
+def malware_notice(home: Home) -> str:
+    return stale_signatures_notice(home) if home.settings.malware.clamscan else NO_SCANNER
 
 
 def stale_signatures_notice(home: Home) -> str:

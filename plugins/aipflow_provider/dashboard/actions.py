@@ -1,7 +1,7 @@
 """The three things that the dashboard and its API can change."""
 
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -17,6 +17,7 @@ from aipflow.errors import WrongCall
 from aipflow.home import Home
 from aipflow.model.finding import Refusal
 from aipflow.model.receipt import decode_path
+from aipflow.workflows.details import known_id
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.inbox.taking import new_place, open_job
 from aipflow.workflows.inbox.waiting import dropped, quiet_for
@@ -105,9 +106,18 @@ def _from_inbox(home: Home, path: Path, asked: JobRequest) -> Job:
 def start(request: Request, caller: Visitor, dag: str, form: FormData) -> str:
     if dag not in STARTABLE:
         raise HTTPException(404, f"There is no such work to start. Choose one of: {', '.join(STARTABLE)}.")
-    aips = [Holdings(Home()).aip(name).id for name in form.getlist("aip") if isinstance(name, str) and name]
-    conf = {"aips": aips} if aips else {}
-    return airflow_state.start_run(request, caller, dag, {**conf, **({"retry": True} if _text(form, "retry") else {})})
+    conf: dict[str, Sequence[str] | bool] = {}
+    if names := [name for name in form.getlist("aip") if isinstance(name, str) and name]:
+        holdings = Holdings(Home())
+        is_about_copies = dag in ("fixity_audit", "replication")  # which take an AIP that cannot be read
+        conf["aips"] = [known_id(holdings, name) if is_about_copies else holdings.aip(name).id for name in names]
+    if _text(form, "retry"):
+        conf["retry"] = True
+    if dag == "fixity_audit" and (repair := _text(form, "repair")):
+        if repair not in ("true", "false"):
+            raise WrongCall('The field repair is "true" or "false".')
+        conf["repair"] = repair == "true"
+    return airflow_state.start_run(request, caller, dag, conf)
 
 
 def answer(request: Request, caller: Visitor, form: FormData) -> None:

@@ -210,7 +210,15 @@ def copies(holdings: Held) -> Response:
     return _json(fixity(holdings))
 
 
-@api.post("/runs/{dag}", openapi_extra=gives(Started, aip="Only this AIP; may be repeated", retry="For migration"))
+@api.post(
+    "/runs/{dag}",
+    openapi_extra=gives(
+        Started,
+        aip="Only this AIP; may be repeated",
+        retry="For migration",
+        repair="For fixity_audit: true or false, in place of the setting",
+    ),
+)
 async def start(request: Request, caller: Caller, dag: str) -> Response:
     """Start technology_watch, migration, fixity_audit or replication."""
     return _json(Started(run=await actions.guarded(request, caller, dag, partial(actions.start, request, caller, dag))))

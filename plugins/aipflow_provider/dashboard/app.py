@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from aipflow import __version__
-from aipflow.errors import AipflowError, BadSettings, UnknownAip, WrongCall
+from aipflow.errors import AipflowError, BadSettings, UnknownAip, WrongCall, describe
 from aipflow.model.text import writable
 from aipflow_provider.dashboard.access import visitor
 from aipflow_provider.dashboard.api import SCHEMAS, api, monitoring
@@ -24,6 +24,7 @@ POLICY = (
     "form-action 'self'; frame-ancestors 'self'; base-uri 'none'"
 )
 STATUSES = {UnknownAip: 404, BadSettings: 503, WrongCall: 400, AipflowError: 503}
+ACCESS_ADVICE = "Let the service's account read and write it. `aipflow doctor` looks for more such files."
 
 app = FastAPI(title="aipflow", version=__version__, openapi_url=None)
 for router in (api, downloads, monitoring, pages):
@@ -51,6 +52,8 @@ def _explain(request: Request, fault: Exception) -> Response:
         status, text = fault.status_code, str(fault.detail)
     elif isinstance(fault, RequestValidationError):
         status, text = 422, " ".join(f"{error['loc'][-1]}: {error['msg']}." for error in fault.errors())
+    elif isinstance(fault, PermissionError):
+        status, text = 503, f"{describe(fault)} {ACCESS_ADVICE}"
     else:
         status, text = next(status for kind, status in STATUSES.items() if isinstance(fault, kind)), str(fault)
     if "text/html" not in request.headers.get("accept", ""):
@@ -60,5 +63,5 @@ def _explain(request: Request, fault: Exception) -> Response:
     return error_page(status, writable(text))
 
 
-for kind in (HTTPException, RequestValidationError, AipflowError):
+for kind in (HTTPException, RequestValidationError, AipflowError, PermissionError):
     app.add_exception_handler(kind, _explain)

@@ -7,10 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
+from aipflow.errors import DamagedAip, describe
 from aipflow.model.policy import Risk
 from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
-from aipflow.workflows import overview
+from aipflow.workflows import overview, safeguards
+from aipflow.workflows.copies.status import concerns_of_copies, copies_of
+from aipflow.workflows.details import details_of, known_id
 from aipflow.workflows.difference import difference
 from aipflow.workflows.inbox.waiting import dropped
 from aipflow.workflows.migration.recipes import Recipes
@@ -55,6 +58,7 @@ def deliveries(
         aip=aip,
         under_way=list(overview.under_way(home)),
         inbox=[(encode_path(name), writable(name)) for name in inbox],
+        malware=writable(safeguards.malware_notice(home)),
         is_automatic=home.settings.inbox.automatic,
         sources=[writable(str(folder)) for folder in source_folders(home)],
     )
@@ -87,8 +91,12 @@ def search(holdings: Held, search: api.Searching, page: PageNumber = 1) -> Respo
 
 @pages.get("/holdings/{name}")
 def aip(holdings: Held, caller: Caller, name: str, version: int | None = None, page: PageNumber = 1) -> Response:
-    stored, catalogue = holdings.aip(name, version), holdings.catalogue()
-    details = stored.details(holdings.resolve)
+    catalogue = holdings.catalogue()
+    try:
+        newest = holdings.newest(name)
+        details = details_of(holdings, newest if version is None else newest.at(version))
+    except (DamagedAip, OSError) as fault:
+        return _unreadable_aip(holdings, caller, name, fault)
     files = sorted(
         (file for file in details.files if file.role not in ("source", "wrapping", "metadata")), key=lambda f: f.path
     )
@@ -101,7 +109,21 @@ def aip(holdings: Held, caller: Caller, name: str, version: int | None = None, p
         paging=(page, len(files), ROWS),
         formats=Counter((file.format, file.puid or "UNKNOWN") for file in files).most_common(12),
         titles=relatives,
-        copies=catalogue.copies.states(stored.id).values(),
+        copies=copies_of(holdings, details.id),
+    )
+
+
+def _unreadable_aip(holdings: Held, caller: Caller, name: str, fault: Exception) -> Response:
+    identifier = known_id(holdings, name)
+    return render(
+        "unreadable_aip",
+        503,
+        caller=caller,
+        id=identifier,
+        title=holdings.catalogue().title_of(identifier),
+        cause=writable(describe(fault)),
+        is_damaged=isinstance(fault, DamagedAip),
+        copies=copies_of(holdings, identifier),
     )
 
 
@@ -133,6 +155,7 @@ def formats(holdings: Held, caller: Caller, done: str = "") -> Response:
         "formats",
         caller=caller,
         notice=NOTICES.get(done),
+        no_feed="" if holdings.home.settings.watch.feed else safeguards.NO_FEED,
         report=report,
         risks=risks,
         approvals=approvals,
@@ -153,7 +176,10 @@ def fixity(holdings: Held, caller: Caller, done: str = "") -> Response:
     found = api.fixity(holdings)
     lists = (found.damaged, found.diverged, found.unknown, found.repaired)
     titles = {state.id: holdings.catalogue().title_of(state.id) for states in lists for state in states[:ROWS]}
-    return render("fixity", caller=caller, notice=NOTICES.get(done), fixity=found, titles=titles, rows=ROWS)
+    concerns = [*concerns_of_copies(holdings, found.copies), *safeguards.concerns_of_access(holdings.home)]
+    return render(
+        "fixity", caller=caller, notice=NOTICES.get(done), fixity=found, concerns=concerns, titles=titles, rows=ROWS
+    )
 
 
 @pages.get("/runs")

@@ -9,20 +9,25 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from aipflow.model.overview import Concern
 from aipflow.model.text import counted, size
 from aipflow.report.files import KINDS
+from aipflow.workflows.details import COLD_STORAGE
 from aipflow.workflows.difference import rights_text
 
 # Where each kind of concern is explained.
 CAUSES = {
-    **dict.fromkeys(("damage", "overdue", "replica", "space"), "/aipflow/fixity"),
-    **dict.fromkeys(("policy", "decision", "tool"), "/aipflow/formats"),
+    **dict.fromkeys(("overdue", "replica", "space", "purge", "cold", "copies", "unread"), "/aipflow/fixity"),
+    **{kind: f"/aipflow/fixity#{kind}" for kind in ("damage", "diverged")},
+    **dict.fromkeys(("policy", "decision", "tool", "feed"), "/aipflow/formats"),
+    "malware": "/aipflow/deliveries",
     **{kind: f"/aipflow/formats#{kind}" for kind in ("migration", "approval", "review")},
     "delivery": "/aipflow/deliveries/{}",
     **dict.fromkeys(("run", "paused", "airflow"), "/aipflow/runs"),
 }
 TONES = {
-    **dict.fromkeys(("stored", "unchanged", "checked", "intact", "written", "success", "low", "added"), "good"),
+    **dict.fromkeys(("stored", "unchanged", "checked", "intact", "met", "success", "low", "added"), "good"),
     **dict.fromkeys(("refused", "failed", "damaged", "failure", "error", "high", "removed", "purged"), "bad"),
     **dict.fromkeys(("repaired", "warning", "moderate", "changed", "rejected", "decide", "partial success"), "care"),
+    **dict.fromkeys(("diverged", "unavailable"), "bad"),
+    **dict.fromkeys(("behind", "not compared", "audit due", "pending", "not met"), "care"),
 }
 
 
@@ -46,7 +51,12 @@ _TEMPLATES = Environment(
     trim_blocks=True,
 )
 _TEMPLATES.globals.update(
-    url=url, cause_of=cause_of, counted=counted, tones=TONES, kinds={**KINDS, "collection": "Collection"}
+    url=url,
+    cause_of=cause_of,
+    counted=counted,
+    tones=TONES,
+    kinds={**KINDS, "collection": "Collection"},
+    cold_storage=COLD_STORAGE,
 )
 _TEMPLATES.filters.update(size=size, moment=moment, number="{:,}".format, rights=rights_text)
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
-from aipflow.model.overview import Concern, CopySummary
+from aipflow.model.copies import LEVELS, NEEDS_ATTENTION, CopyState, Witness
+from aipflow.model.overview import Concern, CopyOfAip, CopySummary
 from aipflow.model.text import counted
 from aipflow.storage.purges import REGISTER, decode_register, lacking
 from aipflow.storage.replicas import Replica, replica_names
 from aipflow.storage.stores import PRIMARY
-from aipflow.workflows.copies.policy import cold_replicas, due_times, lagging
+from aipflow.workflows.copies.policy import cold_replicas, copies_wanted, due_times, lagging
 from aipflow.workflows.holdings import Holdings
 
 GRACE_DAYS = 7  # an audit is overdue once it has been due for so long
@@ -22,7 +23,6 @@ def _summary(holdings: Holdings, name: str) -> CopySummary:
     index = holdings.catalogue().copies
     settings = holdings.home.settings
     counts = index.counts(name, due_times(settings), due_times(settings, GRACE_DAYS))
-    record = index.replica(name)
     is_replica = name != PRIMARY
     return CopySummary(
         copy=name,
@@ -40,8 +40,15 @@ def _summary(holdings: Holdings, name: str) -> CopySummary:
         unknown=counts.unknown,
         purges_pending=_purges_pending(holdings, name),
         trouble=Replica(holdings.home, name).trouble if is_replica else "",
-        is_compared=not is_replica or bool(record and record.compared),
+        is_compared=_is_compared(holdings, name),
     )
+
+
+def _is_compared(holdings: Holdings, name: str) -> bool:
+    if name == PRIMARY:
+        return True
+    record = holdings.catalogue().copies.replica(name)
+    return bool(record and record.compared)
 
 
 def _purges_pending(holdings: Holdings, name: str) -> int:
@@ -52,7 +59,42 @@ def _purges_pending(holdings: Holdings, name: str) -> int:
     return sum(not entry.revokes for entry in lacking(holdings.purges.all(), done))
 
 
+def copies_of(holdings: Holdings, identifier: str) -> list[CopyOfAip]:
+    """Give each copy that has an AIP, or should have it."""
+    index = holdings.catalogue().copies
+    witness = index.witness(identifier) or Witness(identifier, 0, "", LEVELS[-1])
+    states = index.states(identifier)
+    wanted = copies_wanted(holdings.home, witness)
+    found = []
+    for name in (PRIMARY, *replica_names(holdings.home)):
+        if state := states.get(name):
+            status = _status_of(holdings, state, witness)
+            found.append(CopyOfAip(name, status, state.version, state.checked, state.detail.splitlines()))
+        elif name in wanted:
+            found.append(CopyOfAip(name, "unknown" if name == PRIMARY else "behind"))
+    return found
+
+
+def _status_of(holdings: Holdings, state: CopyState, witness: Witness) -> str:
+    """An audit's good word holds only while it is recent, of the newest version, and of a disk that is still there."""
+    if state.status in NEEDS_ATTENTION:
+        return state.status
+    if state.copy != PRIMARY and Replica(holdings.home, state.copy).trouble:
+        return "unavailable"
+    if state.version < witness.version:
+        return "behind"
+    if not _is_compared(holdings, state.copy):
+        return "not compared"
+    if state.status == "written":
+        return "never audited"
+    is_due = state.checked <= due_times(holdings.home.settings)[witness.level]
+    return "audit due" if is_due else state.status
+
+
 def concerns_of_copies(holdings: Holdings, copies: Sequence[CopySummary]) -> Iterator[Concern]:
+    if holdings.marker and not holdings.marker.is_of(holdings.home):
+        what = f"This home was copied or moved from {holdings.marker.home}, so it writes to no replica."
+        yield Concern("replica", True, f"{what} If it has moved, or replaces that one, run `aipflow adopt`.")
     for copy in copies:
         yield from _of_findings(holdings, copy)
         yield from _of_upkeep(copy)
