@@ -1,7 +1,8 @@
 """### Fixity audit
 
 Reads every byte of every version of every copy, the longest unchecked AIPs first, within the budget in the settings. It
-repairs what is damaged from a copy that verifies, and fails if any damage remains.
+repairs what is damaged from a copy that verifies. The run fails if damage remains, if copies have diverged, or if a
+file or a replica could not be read.
 """
 
 from airflow.sdk import DAG

@@ -1,7 +1,8 @@
 """### Replication
 
 Sends each replica what it lacks, and reads it back. It runs after each change of the holdings, and on a schedule so
-that a replica which was down catches up. The run fails while any replica stays behind.
+that a replica which was down catches up. Every AIP is compared with every replica once a day, and in each run that a
+person starts. The run fails while any replica stays behind or cannot be read, or if it meets damage or diverged copies.
 """
 
 from airflow.sdk import DAG

@@ -1,14 +1,21 @@
 """The operators that audit and replicate."""
 
+from typing import TYPE_CHECKING
+
 from airflow.sdk import Context
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from aipflow_provider.operators.base import HomeOperator, person_behind
 
+if TYPE_CHECKING:
+    from aipflow.model.copies import Audited, Replicated
+
+WHOLE_ARCHIVE = "the archive as a whole"
+# By a row's status, what fails an audit's run.
 FAILURES = {
-    "damaged": "Damage remains in",
-    "diverged": "The copies have diverged of",
-    "unknown": "Not every copy could be read of",
+    "damaged": "Damage remains in {}.",
+    "diverged": "The copies of {} have diverged.",
+    "unknown": "Not every copy of {} could be read.",
 }
 
 
@@ -34,30 +41,55 @@ class AuditOperator(HomeOperator):
             max_seconds=settings.max_seconds,
         )
         amiss: dict[str, list[str]] = {"damaged": [], "repaired": [], "diverged": [], "unknown": []}
+        reasons = []
         try:
             for done in audit(holdings, order, params.get("aips") or []):
-                name = done.id or "the archive as a whole"
+                name = done.id or WHOLE_ARCHIVE
                 self._tell(f"{name}: {done.status}", done.findings)
-                amiss.get(done.status, []).append(name)
+                if done.status in amiss:
+                    amiss[done.status].append(name)
+                if done.exit_status:
+                    reasons.append(_reason_of(done))
         except WrongCall as fault:
             raise AirflowFailException(str(fault)) from fault
         context["ti"].xcom_push("amiss", amiss)
-        self._conclude(context, amiss)
-
-    def _conclude(self, context: Context, amiss: dict[str, list[str]]) -> None:
         if lines := [f"{name}: {status}" for status, names in amiss.items() for name in names]:
-            found = len(lines) - len(amiss["unknown"])
-            subjects = [f"damage found in {found} AIPs, and left in {found - len(amiss['repaired'])}"] if found else []
-            subjects += [f"{len(amiss['unknown'])} AIPs not fully checked"] if amiss["unknown"] else []
-            self._notify(context, "damage", "; ".join(subjects), lines)
-        failures = [f"{what} {', '.join(amiss[status][:50])}." for status, what in FAILURES.items() if amiss[status]]
-        if failures:
-            raise AirflowFailException(" ".join(failures))
+            self._notify(context, "damage", _subject_of(amiss), lines)
+        if reasons:
+            failures = (
+                what.format(", ".join(amiss[status][:50])) for status, what in FAILURES.items() if amiss[status]
+            )
+            raise AirflowFailException(" ".join([*failures, reasons[0]]))
+
+
+def _subject_of(amiss: dict[str, list[str]]) -> str:
+    from aipflow.model.text import counted
+
+    counts = {status: sum(name != WHOLE_ARCHIVE for name in names) for status, names in amiss.items()}
+    subjects = []
+    if found := counts["damaged"] + counts["repaired"]:
+        subjects.append(f"damage found in {counted(found, 'AIP')}, and left in {counts['damaged']:,}")
+    if counts["diverged"]:
+        subjects.append(f"the copies of {counted(counts['diverged'], 'AIP')} have diverged")
+    if counts["unknown"]:
+        subjects.append(f"{counted(counts['unknown'], 'AIP')} not fully checked")
+    if WHOLE_ARCHIVE in amiss["unknown"]:
+        subjects.append("a copy could not be read")
+    return "; ".join(subjects) or "damage found outside the AIPs"
+
+
+def _reason_of(done: "Audited | Replicated") -> str:
+    """Give what a failed row says first, errors before warnings."""
+    from aipflow.model.finding import gravest_first
+
+    told = (f"{found.location}: {found.message}" for found in gravest_first(done.findings)[:2])
+    return " ".join(told) or f"{done.id or WHOLE_ARCHIVE} is {done.status}."
 
 
 class ReplicateOperator(HomeOperator):
-    """Send each replica what it lacks. Fails if one stays behind; skipped if there is no replica.
+    """Send each replica what it lacks. Skipped if there is no replica.
 
+    Fails if one stays behind, could not be read, or has a damaged or diverged AIP.
     A run that a person starts compares every AIP with every replica. The others do so once a day.
     """
 
@@ -65,13 +97,15 @@ class ReplicateOperator(HomeOperator):
         from aipflow.workflows.copies.replicate import replicate
         from aipflow.workflows.watch.stamp import mark_seen
 
-        holdings, troubles = self._holdings(), []
+        holdings = self._holdings()
         mark_seen(holdings.home, "replicated")
         if not holdings.home.settings.storage.replicas:
             raise AirflowSkipException("There is no replica.")
         only_news = context["dag_run"].run_type != "manual"
+        reasons = []
         for done in replicate(holdings, user=person_behind(context), only_news=only_news):
             self._tell(f"{done.replica} {done.id or ''}: {done.status}", done.findings)
-            troubles += [found.message for found in done.findings if done.exit_status]
-        if troubles:
-            raise AirflowFailException(" ".join(troubles[:5]))
+            if done.exit_status:
+                reasons.append(_reason_of(done))
+        if reasons:
+            raise AirflowFailException(" ".join(reasons[:5]))
