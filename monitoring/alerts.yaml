@@ -20,6 +20,30 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "The copy {{ $labels.copy }} has {{ $value }} damaged AIPs."
+      - alert: AipflowDiverged
+        expr: aipflow_copy_diverged > 0
+        for: 0m
+        labels: { severity: critical }
+        annotations:
+          summary: "The copy {{ $labels.copy }} has another history of {{ $value }} AIPs. Choose with aipflow resolve."
+      - alert: AipflowUnreadable
+        expr: aipflow_copy_unknown > 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value }} AIPs on {{ $labels.copy }} could not be read. The Fixity page says why."
+      - alert: AipflowPurgePending
+        expr: aipflow_copy_purges_pending > 0
+        for: 2h
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value }} purges have yet to reach {{ $labels.copy }}."
+      - alert: AipflowNeverAudited
+        expr: aipflow_copy_never_audited > 0 and aipflow_copy_verified == 0
+        for: 7d
+        labels: { severity: info }
+        annotations:
+          summary: "No audit has verified anything on {{ $labels.copy }}, which has {{ $value }} AIPs that were never audited."
       - alert: AipflowAuditOverdue
         expr: aipflow_copy_overdue > 0
         for: 1h

@@ -15,6 +15,12 @@ OF_A_COPY = {
     "bytes": "Bytes of content that this copy holds",
     "behind": "AIPs whose newest version this copy lacks",
     "damaged": "AIPs that are known to be damaged in this copy",
+    "diverged": "AIPs of which this copy has another history",
+    "unknown": "AIPs that could not be read in this copy",
+    "purges_pending": "Purges that have yet to reach this copy",
+    "verified": "AIPs that an audit has verified in this copy, and that are not yet due again",
+    "never_audited": "AIPs that no audit has read in this copy",
+    "cold": "AIPs that were checked in this copy by the checksums of a cold store",
     "due": "AIPs whose audit is due in this copy",
     "overdue": "AIPs whose audit has been due for over a week in this copy",
 }
