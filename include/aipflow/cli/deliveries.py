@@ -11,6 +11,7 @@ from aipflow.cli.output import command_line, plain, print_findings, print_json, 
 from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.formats.workers import keeping_workers
 from aipflow.home import Home
+from aipflow.model.finding import Finding
 from aipflow.model.outcome import Outcome, Status
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.job import Request, as_update, request_for
@@ -23,6 +24,8 @@ STEPS = {
     "store": "storing",
 }
 OF_THE_CHANGE = ("UPDATE-", "LINK-", "MIGRATION-", "DELIVERY-PURGED")
+# These speak of the archive and not of the delivery, so they are news even if the delivery is not.
+OF_THE_ARCHIVE = ("DELIVERY-HEALED", "DELIVERY-LOST", "STORAGE-NOT-COLD")
 STATUS_STYLES = {Status.STORED: "green", Status.UNCHANGED: "cyan", Status.CHECKED: "cyan"}
 
 
@@ -90,16 +93,26 @@ def _print_outcome(outcome: Outcome) -> None:
     if outcome.id:
         say("  ", plain(outcome.id, "bold"), f"  version {outcome.version}  {outcome.kind}  {outcome.title}")
         say(plain(f"  in {outcome.location}", "dim"))
-    if outcome.change:
-        say("  ", outcome.change)
+    of_archive = [found for found in outcome.findings if found.rule in OF_THE_ARCHIVE]
+    if change := _without(outcome.change or "", of_archive):
+        say("  ", change)
+    print_findings(of_archive, "", len(of_archive))
     if outcome.status is not Status.UNCHANGED or not outcome.report:
         rest = f"See {outcome.report}" if outcome.id and outcome.report else ""
         # What a change costs matters more than a SIP's routine warnings.
-        findings = sorted(outcome.findings, key=lambda f: (not f.blocks, not f.rule.startswith(OF_THE_CHANGE)))
+        findings = [found for found in outcome.findings if found.rule not in OF_THE_ARCHIVE]
+        findings.sort(key=lambda found: (not found.blocks, not found.rule.startswith(OF_THE_CHANGE)))
         print_findings(findings, rest, 5 if outcome.id else 15)
     if not outcome.id:
         say(f"  Nothing was stored. The report is {outcome.report}")
     say()
+
+
+def _without(change: str, findings: Sequence[Finding]) -> str:
+    """Leave out of a change's summary what is printed as a finding."""
+    for found in findings:
+        change = change.replace(found.message, "")
+    return change.strip()
 
 
 def run_validate(options: Namespace) -> int:

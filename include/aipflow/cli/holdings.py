@@ -8,6 +8,7 @@ from aipflow.archive import Archive
 from aipflow.cli.output import command_line, plain, print_findings, print_json, print_table, progress, say
 from aipflow.model.outcome import AipDetails
 from aipflow.model.text import counted, size
+from aipflow.workflows.details import COLD_STORAGE
 from aipflow.workflows.difference import rights_text
 
 SHOWN_ROWS = 40
@@ -47,7 +48,7 @@ def _print_details(aip: AipDetails) -> None:
     say(f"{aip.id}  version {aip.version} of {len(aip.versions)}  {aip.kind}")
     say(plain(f"in {aip.location}", "dim"))
     if aip.cold_storage:
-        say(f"It asks for cold storage only, which is {aip.cold_storage}.")
+        say(plain(COLD_STORAGE[aip.cold_storage], "" if aip.cold_storage == "met" else "yellow"))
     _section(
         "Description",
         ("=", ""),

@@ -91,12 +91,12 @@ def _fixity(home: Home) -> str:
     concerns = list(concerns_of_copies(holdings, summaries))
     if faults := [one.text for one in concerns if one.kind in ("damage", "diverged", "unread")]:
         raise EnvironmentFault(" ".join(faults))
-    own = summaries[0]
-    if own.purges_pending:
+    if summaries[0].purges_pending:  # a replica's are told with the replicas
         raise EnvironmentFault(next(one.text for one in concerns if one.kind == "purge"))
     warnings = [one.text for one in concerns if one.kind in ("overdue", "cold")]
-    if own.never_audited:
-        warnings.append(f"Never audited: {own.never_audited:,} of {counted(own.aips, 'AIP')}. Run `aipflow audit`.")
+    if unaudited := [copy for copy in summaries if copy.never_audited]:
+        counts = (f"{copy.never_audited:,} of {counted(copy.aips, 'AIP')} on {copy.copy}" for copy in unaudited)
+        warnings.append(f"Never audited: {', '.join(counts)}. Run `aipflow audit`.")
     return Lacking(" ".join(["No damage is known.", *warnings])) if warnings else "no damage is known"
 
 
@@ -154,7 +154,9 @@ def _converters(home: Home) -> str:
     wanted = (rule for rule in read_rules(home) if rule.enabled and rule.action is not Action.RETAIN)
     found = [recipes.recipe(rule, rule.formats[0]) for rule in list(wanted)]
     tools = dict.fromkeys(agent.identifier for recipe in found for agent in recipe.converters)
-    return " ".join([f"{', '.join(tools)}.", *dict.fromkeys(recipe.missing for recipe in found if recipe.missing)])
+    missing = dict.fromkeys(recipe.missing for recipe in found if recipe.missing)
+    detail = " ".join([f"{', '.join(tools)}.", *missing])
+    return Lacking(detail) if missing else detail
 
 
 def _components(home: Home) -> str:
