@@ -188,11 +188,13 @@ class Archive:
 
         return reindex(self._home)
 
-    def restore(self, *, dry_run: bool = False, each: Callable[[Audited], None] = lambda _: None) -> Sequence[Audited]:
-        """Bring back from the replicas all that the storage lacks."""
+    def restore(
+        self, *, afresh: bool = False, dry_run: bool = False, each: Callable[[Audited], None] = lambda _: None
+    ) -> Sequence[Audited]:
+        """Bring back from the replicas all that the storage lacks. With `afresh`, go on even if none is left."""
         from aipflow.workflows.copies.restore import restore
 
-        return _told(restore(self._home, account(), dry_run=dry_run), each)
+        return _told(restore(self._home, account(), afresh=afresh, dry_run=dry_run), each)
 
     def resolve(self, identifier: str, *, keep: str, dry_run: bool = False) -> Audited:
         """Give every copy of an AIP the history that `keep` has: "storage", or a replica. Any other is set aside."""

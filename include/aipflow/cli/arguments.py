@@ -173,6 +173,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("reindex", "copies", "rebuild the catalogue from the storage")
 
     add = command("restore", "copies", "bring back from the replicas all that the storage lacks")
+    add("--afresh", action="store_true", help="make an empty storage even if no replica is left")
     add("--dry-run", action="store_true", help=only_plan)
 
     add = command("resolve", "copies", "choose one of an AIP's diverged histories, and set the others aside")

@@ -47,7 +47,7 @@ def run_restore(options: Namespace) -> int:
     with progress(1) as show:
         show(0, "copying and verifying")
         each = print_json if options.json else _print_audited
-        results = Archive(options.home).restore(dry_run=options.dry_run, each=each)
+        results = Archive(options.home).restore(afresh=options.afresh, dry_run=options.dry_run, each=each)
     summary = _restore_summary(results, is_dry_run=options.dry_run)
     if options.json:
         warn(summary)

@@ -117,6 +117,13 @@ class Replica:
         self.store.write(path, content)
         self._remember(path, content)
 
+    def write_elsewhere(self, content: bytes) -> None:
+        """Write the list of the AIPs that it lacks, and clear what a cut-off write of the root's files has left."""
+        with self.locked():
+            self.store.clear_leftovers("")
+            if content != (self.last_read(ELSEWHERE) or b""):
+                self.write(ELSEWHERE, content)
+
     def _remember(self, path: str, content: bytes | None) -> None:
         if content is None:
             self._note(path).unlink(missing_ok=True)

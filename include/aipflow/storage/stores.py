@@ -9,6 +9,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, suppress
+from functools import cached_property
 from io import BytesIO
 from pathlib import Path
 
@@ -68,6 +69,10 @@ class Store(ABC):
 
     def clear_leftovers(self, folder: str) -> None:  # noqa: B027 - nor anything written aside
         """Remove what a cut-off transfer of one object wrote aside; or, for "", of the root's own files."""
+
+    def has_leftovers(self, folder: str) -> bool:
+        """Tell whether `clear_leftovers` had anything to remove when this was first asked of any object."""
+        return False
 
     def need_space(self, size: int) -> None:  # noqa: B027 - nor a known size
         """Raise EnvironmentFault unless so many bytes are free."""
@@ -171,6 +176,9 @@ class DiskStore(Store):
             level = deeper
         return sorted(level), faults
 
+    def exists(self, path: str) -> bool:
+        return (self.root / path).is_file()
+
     def open(self, path: str, size: int | None = None) -> AbstractContextManager[Readable]:
         return open(f"{self.root}/{path}", "rb", buffering=0)
 
@@ -240,6 +248,14 @@ class DiskStore(Store):
             shutil.rmtree(self.root / self.stage(folder))
         for path in self._scratch.glob(f".{_key_of(folder)}-*.part"):
             path.unlink()
+
+    def has_leftovers(self, folder: str) -> bool:
+        return _key_of(folder) in self._keys_of_leftovers
+
+    @cached_property
+    def _keys_of_leftovers(self) -> set[str]:
+        staged = {path.name.rpartition("-")[2] for path in self.root.glob(f"{STAGING}-*")}
+        return staged | {path.name[1:].partition("-")[0] for path in self._scratch.glob(".*-*.part")}
 
     def clear_all_leftovers(self) -> None:
         """For a root to which nobody else can be writing."""

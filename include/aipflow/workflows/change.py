@@ -29,6 +29,7 @@ from aipflow.storage.inventory import User, Version, empty_inventory
 from aipflow.storage.logs import read_logs, write_log
 from aipflow.storage.stores import DiskStore
 from aipflow.work_folders import scratch_folder
+from aipflow.workflows.copies.handing_out import learn_purges
 from aipflow.workflows.events import own_event
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.read_back import Claims, read_back
@@ -125,6 +126,7 @@ def state_of(package: PackageFolder) -> dict[str, list[str]]:
 @contextmanager
 def turn_to_change(holdings: Holdings, name: str) -> Iterator[tuple[StoredAip, Path]]:
     """Wait until nobody else is changing an AIP. Gives its newest version, and a folder to build the next in."""
+    learn_purges(holdings)
     identifier = holdings.aip(name).id
     with holdings.changing(identifier), scratch_folder(holdings.home, "change") as folder:
         yield holdings.newest(identifier), folder

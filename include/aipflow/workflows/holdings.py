@@ -1,5 +1,6 @@
 """Storage and the catalogue, kept in step."""
 
+import errno
 import logging
 import shutil
 import uuid
@@ -105,7 +106,7 @@ class Holdings:
     def catalogue(self) -> "Catalogue":
         """The catalogue, with all that has been committed."""
         catalogue = self._catalogue
-        if any(self._markers.iterdir()):
+        if any(marker.name not in self.left_out for marker in self._markers.iterdir()):
             self.finish_interrupted_work()
         return catalogue
 
@@ -168,9 +169,12 @@ class Holdings:
         for marker in list(self._markers.iterdir()):
             is_everything = marker.name == EVERYTHING
             roots = self.storage.object_roots() if is_everything else [self.storage.object_root(uri_of(marker.name))]
-            for root in roots:
-                self._index(catalogue, root, was_written=not is_everything)
-            marker.unlink()
+            unread = [root for root in roots if not self._index(catalogue, root, was_written=not is_everything)]
+            names = {identifier_of(uri_at(root.name)) for root in unread}
+            for name in names:
+                (self._markers / name).touch()  # so that the next command tries again
+            if marker.name not in names:
+                marker.unlink()
 
     def _try_to_finish(self, order: Path, folder: Path) -> None:
         """A purge that cannot be finished blocks only its own AIP."""
@@ -208,7 +212,8 @@ class Holdings:
                 with suppress(BlockingIOError), locked(self._locks / identifier, wait=False):
                     shutil.rmtree(folder, ignore_errors=True)  # the next command tries again
 
-    def _index(self, catalogue: "Catalogue", root: Path, *, was_written: bool) -> None:
+    def _index(self, catalogue: "Catalogue", root: Path, *, was_written: bool) -> bool:
+        """Tell whether the object could be read. One that is damaged is left out, until a repair indexes it."""
         from aipflow.workflows.indexing import index_aip
 
         identifier = identifier_of(uri_at(root.name))
@@ -218,8 +223,12 @@ class Holdings:
                 index_aip(catalogue, aip, self.purges.of(aip.uri))
                 if was_written:
                     publish_inventory(self.storage.store, str(root.relative_to(self.storage.path)))
-            self.left_out.pop(identifier, None)
         except (DamagedAip, OSError) as fault:
+            if isinstance(fault, OSError) and fault.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise  # which is no fault of this AIP
             if identifier not in self.left_out:
                 log.warning("An AIP is left out of the catalogue: %s", describe(fault))
             self.left_out[identifier] = describe(fault)
+            return isinstance(fault, DamagedAip)
+        self.left_out.pop(identifier, None)
+        return True

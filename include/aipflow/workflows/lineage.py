@@ -74,6 +74,15 @@ def is_purged_whole(history: Inventory, entries: Sequence[PurgeEntry]) -> bool:
     return any(entry.whole for entry in purges_of(history, entries))
 
 
+def delivered_after(history: Inventory, entries: Sequence[PurgeEntry]) -> list[str]:
+    """Give the stored files that came only after a whole purge, to a home that had not heard of it."""
+    purges = [entry for entry in purges_of(history, entries) if entry.whole]
+    purged = {digest for entry in purges for digest in entry.digests}
+    last = max(entry.time for entry in purges)
+    later = tuple(f"{name}/content/submission/" for name, one in history.versions.items() if one.created > last)
+    return [path for path, digest in history.content().items() if path.startswith(later) and digest not in purged]
+
+
 def is_prefix(earlier: Inventory, later: Inventory) -> bool:
     return earlier is later or (earlier.newest <= later.newest and later.up_to(earlier.newest) == earlier)
 
@@ -85,6 +94,8 @@ def is_ancestor(earlier: Inventory, later: Inventory, entries: Sequence[PurgeEnt
     versions = range(1, earlier.newest + 1)
     if earlier.newest >= later.newest or any(stamp_of(earlier, n) != stamp_of(later, n) for n in versions):
         return False
+    if all(earlier.state(n) == later.state(n) for n in versions):
+        return True  # a purge took only files of later versions, but has stored these in other places
     outstanding_later = outstanding_purges(later, entries)
     return any(entry not in outstanding_later for entry in outstanding_purges(earlier, entries))
 

@@ -53,11 +53,20 @@ class Actor:
                 raise
             listing.store.clear_leftovers(listing.folder)  # which stay, to be resumed, only if the process ends
 
+    def clear_leftovers(self, listing: CopyListing) -> None:
+        """Remove what a run has left that was cut off after its last real step."""
+        if not listing.fault and listing.store.has_leftovers(listing.folder):
+            with self._noting_faults(listing.copy):
+                self._copies.begin_writing(listing.copy)
+                listing.store.clear_leftovers(listing.folder)
+
     def _carry_out(self, plan: CopyPlan, verdict: Verdict, work: Work) -> None:
         listing = plan.copy.listing
         if listing.intruder:
             purges = self._copies.purges_of(listing.intruder.id)
             work.kept_in += filter(None, [quarantine.keep_intruder(self._home, listing, purges)])
+        if plan.removes_object and plan.copy.spared:
+            work.spared_in = quarantine.keep_spared(self._home, self._id, listing, plan.copy.spared)
         if plan.sets_aside:
             work.set_aside_in = quarantine.set_aside(self._home, self._id, listing, plan.purge)
         if plan.removes_object or plan.sets_aside:

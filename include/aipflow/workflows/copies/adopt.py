@@ -13,7 +13,7 @@ from aipflow.storage.purge_orders import KnownPurges
 from aipflow.storage.purges import REGISTER, decode_register, lacking
 from aipflow.storage.replicas import Replica, name_of, replica_names
 from aipflow.storage.root import StorageRoot, object_path
-from aipflow.storage.stores import PRIMARY, Store
+from aipflow.storage.stores import PRIMARY, DiskStore, Store
 from aipflow.workflows.copies.opening import why_not_there
 
 
@@ -59,6 +59,8 @@ class _Adoption:
             )
         self._archives |= {marker.archive} if marker else set()
         has_twin = marker is not None and self._has_twin(name, marker)
+        if marker and has_twin and _is_same_folder(store, self._store(marker.name)):
+            raise _same_place(marker.name)
         if marker and marker.is_of(home) and marker.name == name and not is_foreign and not has_twin:
             return Adopted(name, "unchanged")
         purges = [] if name == PRIMARY else self._pending_purges(store)
@@ -103,7 +105,7 @@ class _Adoption:
         replica.note_trouble("")
         if old and old.copy != copy_id and not self._is_apart(old.name, copy_id):
             Replica(self._home, name).store.write(MARKER, new_marker(self._home, old.name, old.copy).encoded())
-            raise EnvironmentFault(f"It is the same place as {old.name}. Give it a place of its own.")
+            raise _same_place(old.name)
 
     def _is_apart(self, other: str, copy_id: str) -> bool:
         try:
@@ -111,3 +113,11 @@ class _Adoption:
         except OSError:
             return True  # one that cannot be read is not the one that just was
         return marker is None or marker.copy != copy_id
+
+
+def _is_same_folder(one: Store, other: Store) -> bool:
+    return isinstance(one, DiskStore) and isinstance(other, DiskStore) and one.root.samefile(other.root)
+
+
+def _same_place(other: str) -> EnvironmentFault:
+    return EnvironmentFault(f"It is the same place as {other}. Give it a place of its own.")

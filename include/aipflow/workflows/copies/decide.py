@@ -105,6 +105,7 @@ def _judge(
     if own and lineage.is_purged_whole(own, purges):
         copy.version = 0
         copy.is_purged_whole = True
+        copy.spared = lineage.delivered_after(own, purges)
         return copy
     if is_purged:
         copy.is_purged_whole = bool(listing.files) or listing.has_logs
@@ -118,10 +119,14 @@ def _judge(
     elif own and not lineage.is_ancestor(own, expectation.history, purges):
         copy.state = State.DIVERGED
     else:
-        copy.is_before_purge = bool(own and lineage.outstanding_purges(own, purges))
+        copy.is_before_purge = bool(own and _is_before_purge(own, expectation.history, purges))
         find_flaws(copy, expectation, recorded)
         copy.state = _state_of(copy, expectation.history.newest)
     return copy
+
+
+def _is_before_purge(own: Inventory, chosen: Inventory, purges: Sequence[PurgeEntry]) -> bool:
+    return bool(lineage.outstanding_purges(own, purges)) or not lineage.is_prefix(own, chosen)
 
 
 def _unreadable_history(listing: CopyListing) -> str:

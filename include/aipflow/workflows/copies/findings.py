@@ -54,6 +54,10 @@ class Reporter:
         if work.set_aside_in:
             place = work.set_aside_in.relative_to(home)
             yield info("AUDIT-SET-ASIDE", name, f"The history that it had is kept whole in {place} in the home.")
+        if work.spared_in:
+            place = work.spared_in.relative_to(home)
+            message = f"Files were delivered to this AIP after its purge. They are in {place} in the home."
+            yield warning("AUDIT-SET-ASIDE", name, f"{message} Ingest them anew, or delete them.")
         if work.has_purged:
             yield info("AUDIT-PURGED", name, "Carried out a purge that this copy had missed.")
         was_damaged = status_in(result.before.copies[name], result.before) == "damaged"

@@ -38,6 +38,8 @@ def find_flaws(copy: CopyVerdict, expectation: Expectation, recorded: int) -> No
     copy.due = max(copy.version, min(recorded, newest), *(folders if listing.is_on_disk else ()))
     if listing.intruder:
         copy.due = copy.due or newest
+    elif listing.files and (listing.is_on_disk or any(map(listing.has, inventory_paths(ROOT)))):
+        copy.due = copy.due or 1  # no transfer leaves this
     copy.is_unpublished = copy.copy != PRIMARY and recorded < copy.version and _is_unpublished(listing, expectation)
     copy.orphans = _orphans(listing, newest) if copy.copy == PRIMARY and not listing.intruder else []
     copy.wrong = _wrong_files(copy, expectation)

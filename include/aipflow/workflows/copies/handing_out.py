@@ -1,4 +1,4 @@
-"""Asking the replicas for purges before an AIP is handed out, as the home may be older than they are."""
+"""Asking the replicas for purges before an AIP is handed out or changed, as the home may be older than they are."""
 
 import logging
 

@@ -59,6 +59,8 @@ class CopyPlan:
     def steps(self) -> Iterator[str]:
         """Say what would be done."""
         name = self.copy.copy
+        if self.removes_object and self.copy.spared:
+            yield f"Set aside {counted(len(self.copy.spared), 'file')} delivered after the purge."
         if self.removes_object:
             yield f"Remove the purged AIP from {name}."
         if self.sets_aside:

@@ -58,6 +58,13 @@ def keep_intruder(home: Home, listing: CopyListing, purges: Sequence[PurgeEntry]
     return folder
 
 
+def keep_spared(home: Home, identifier: str, listing: CopyListing, paths: Iterable[str]) -> Path:
+    """Keep what was delivered to an AIP after its purge, in a folder that the purge does not clear."""
+    folder = home.set_aside / f"{identifier}=after-purge" / quarantine_folder(home, identifier, listing.copy).name
+    keep_files(listing, paths, folder)
+    return folder
+
+
 def set_aside(home: Home, identifier: str, listing: CopyListing, purged: Iterable[str]) -> Path:
     """Keep a history that was not chosen, whole and with its logs, and read it back."""
     name = listing.history.fingerprint()[:12] if listing.history else uuid.uuid4().hex[:12]

@@ -136,6 +136,7 @@ class Reconciliation:
         record.raise_witness(self._holdings, self._id, self._verdict)
         self._act_on(PRIMARY)
         if self._order.intent.writes_storage:
+            self._actor.clear_leftovers(storage)
             self._take_what_is_left()
             if self._actor.purge_again(self._verdict):
                 self._observer.listings[PRIMARY].forget(list(self._observer.listings[PRIMARY].files))
@@ -194,6 +195,7 @@ class Reconciliation:
             return
         for name in list(self._observer.listings)[1:]:
             self._act_on(name)
+            self._actor.clear_leftovers(self._observer.listings[name])
             self._actor.register_purges(self._verdict.copies[name], self._verdict)
 
     def conclude(self) -> Reconciled:

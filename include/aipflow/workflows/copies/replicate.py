@@ -100,6 +100,7 @@ class _Run:
         if work.fault:
             self._troubles.setdefault(name, work.fault)
             findings.append(error("REPLICA-BEHIND", name, work.fault))
+        findings += (found for found in reporter.done(name) if found.level is Level.WARNING)
         if status in ("failed", "behind"):
             told = [found for found in reporter.all_about(name) if found.rule != "AUDIT-UNREPAIRED"]
             findings += (found for found in told if found.level is Level.ERROR)
@@ -149,9 +150,9 @@ class _Run:
         if not trouble and not copies.is_dry_run and not self._are_named:
             try:
                 content = encode_identifiers(index.not_on(name))
-                if content != (replica.last_read(ELSEWHERE) or b""):
+                if content != (replica.last_read(ELSEWHERE) or b"") or replica.store.has_leftovers(""):
                     copies.begin_writing(name)
-                    replica.write(ELSEWHERE, content)
+                    replica.write_elsewhere(content)
             except (OSError, EnvironmentFault) as fault:
                 trouble = describe(fault)
         if trouble and name not in self._troubles:

@@ -21,10 +21,16 @@ from aipflow.workflows.copies.result import Reconciled, status_in
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.purge.jobs import clear_all_traces
 
+ALL_LOST = "If every copy is lost, `aipflow restore --afresh` makes an empty storage, and names what is missing."
 
-def restore(home: Home, user: str, *, dry_run: bool = False) -> Iterator[Audited]:
-    """Give a row for each AIP that the storage lacked, or had damaged. This may be cut off, and run again."""
-    _need_a_replica(home)
+
+def restore(home: Home, user: str, *, afresh: bool = False, dry_run: bool = False) -> Iterator[Audited]:
+    """Give a row for each AIP that the storage lacked, or had damaged. This may be cut off, and run again.
+
+    With `afresh`, a lost storage is made anew even if no replica is left.
+    """
+    if not afresh:
+        _need_a_replica(home)
     if dry_run:
         holdings = Holdings(home, storage=StorageRoot(home, may_be_missing=True))
     else:
@@ -47,7 +53,8 @@ def restore(home: Home, user: str, *, dry_run: bool = False) -> Iterator[Audited
 def _need_a_replica(home: Home) -> None:
     """No new storage is made while there is nothing to fill it from."""
     if not (names := replica_names(home)):
-        raise WrongCall(f"There is nothing to restore from. Name the replicas under [storage] in {home.settings_file}.")
+        advice = f"Name the replicas under [storage] in {home.settings_file}. {ALL_LOST}"
+        raise WrongCall(f"There is nothing to restore from. {advice}")
     reasons = []
     for name in names:
         replica = Replica(home, name)
@@ -58,7 +65,7 @@ def _need_a_replica(home: Home) -> None:
         except OSError as fault:
             reasons.append(out_of_reach(name, fault))
     if not (home.storage / DECLARATION).exists():
-        raise EnvironmentFault(f"Nothing was restored. {' '.join(reasons)}")
+        raise EnvironmentFault(f"Nothing was restored. {' '.join(reasons)} {ALL_LOST}")
 
 
 def _is_worth_telling(result: Reconciled) -> bool:

@@ -38,6 +38,7 @@ class CopyVerdict:
     orphans: list[int] = field(default_factory=list)  # later versions of which no inventory is left
     purged: list[str] = field(default_factory=list)  # files that a purge means
     is_purged_whole: bool = False
+    spared: list[str] = field(default_factory=list)  # by that purge, as they were delivered after it
     is_before_purge: bool = False  # its history has yet to undergo a purge
     is_unpublished: bool = False  # a transfer was cut off before it reached the root's inventory
     is_wanted: bool = True

@@ -29,6 +29,7 @@ class Work:
     lost: list[str] = field(default_factory=list)  # the files of which no copy in reach is good
     kept_in: list[Path] = field(default_factory=list)
     set_aside_in: Path | None = None
+    spared_in: Path | None = None  # what was delivered to an AIP after its purge
     fault: str = ""  # that cut it off
 
     @property

@@ -13,6 +13,7 @@ from aipflow.package import layout
 from aipflow.package.containers import PART_NAME
 from aipflow.package.identifiers import uri_of
 from aipflow.workflows import family, lineage
+from aipflow.workflows.copies.handing_out import learn_purges
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.arrival import arriving_aip
 from aipflow.workflows.ingest.repeats import namesakes
@@ -85,6 +86,7 @@ def _route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree)
     if request.representation and (delivery.kind.is_eark or delivery.kind is Kind.DRF):
         raise Refusal("UPDATE-REPRESENTATION", delivery.name, "A SIP names its representations. Leave out the option.")
     if request.update or delivery.status in UPDATE_STATUSES:
+        learn_purges(holdings)
         return Route(_target(holdings, request, delivery), request.partial or delivery.status == "SUPPLEMENT")
     ours = arriving_aip(delivery, tree.locate)
     return Route(arrival=ours.record.id if ours else "")
