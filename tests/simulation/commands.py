@@ -13,7 +13,7 @@ from simulation.deliveries import make_folder, make_sip
 from simulation.dice import Dice
 from simulation.model import Model, Purge
 from simulation.objects import id_of
-from simulation.world import World
+from simulation.world import REPLICAS, World
 
 QUICK_CHECKS = ("storage", "catalogue", "replicas", "fixity")
 
@@ -130,7 +130,8 @@ def _purge(purge: Purge, paths: list[str]) -> Call:
 def purge_aip(turn: Turn) -> Call:
     uri = turn.pick_uri()
     origins = turn.model.origins_meant_by(uri, turn.world.now)
-    return _purge(Purge(uri=uri, origins=origins, reason=f"Order {turn.step}"), [])
+    payload = frozenset(digest for origin in turn.model.origins(uri) for digest in turn.model.aips[origin].payload)
+    return _purge(Purge(uri=uri, origins=origins, reason=f"Order {turn.step}", payload=payload), [])
 
 
 def purge_file(turn: Turn) -> Call:
@@ -155,11 +156,19 @@ def replicate(turn: Turn) -> Call:
 
 
 def replicate_afresh(turn: Turn) -> Call:
-    return Call("replicate", "--afresh", lambda archive: archive.replicate(afresh=True))
+    return replicate_afresh_to(turn.world, turn.dice.pick(REPLICAS))
+
+
+def replicate_afresh_to(world: World, replica: str) -> Call:
+    return Call("replicate", f"--afresh {replica}", lambda archive: archive.replicate(afresh=world.name_of(replica)))
 
 
 def restore(turn: Turn) -> Call:
     return Call("restore", "", lambda archive: archive.restore())
+
+
+def restore_afresh(turn: Turn) -> Call:
+    return Call("restore", "--afresh", lambda archive: archive.restore(afresh=True))
 
 
 def dry_run(turn: Turn) -> Call:

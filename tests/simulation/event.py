@@ -32,9 +32,7 @@ class Event:
 
     @property
     def exit_status(self) -> int:
-        return max(
-            (getattr(row, "exit_status", row.status in ("damaged", "failed", "behind")) for row in self.rows), default=0
-        )
+        return max((row.exit_status for row in self.rows), default=0)
 
     def belongs_elsewhere(self, replica: str) -> bool:
         """Whether a replica's marker names another home, or another place."""

@@ -47,6 +47,8 @@ def move_home(world: World, dice: Dice) -> str:
 
 
 def copy_home(world: World, dice: Dice) -> str:
+    if not world.now.storage.marker:  # nothing could tell the two homes apart
+        raise NothingToChoose
     remove(world.staging)
     write_tree(world.now.home, world.staging)
     write_tree(world.now.storage.tree, world.staging / STORAGE)

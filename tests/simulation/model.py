@@ -23,6 +23,7 @@ class Purge:
     origins: tuple[Origin, ...]  # several, if it cannot be told which AIP of this ID was meant
     reason: str  # unique, and so the purge's name in a register
     digest: str = ""  # of the one file, unless the whole AIP goes
+    payload: frozenset[str] = frozenset()  # all that a whole AIP had been given by then
 
 
 class Model:
@@ -85,7 +86,7 @@ class Model:
         for origin in self.origins(uri):
             aip = self.aips[origin]
             for purge in self.purges:
-                doomed = {purge.digest, *aip.rewritten} if purge.digest else aip.digests
+                doomed = {purge.digest, *aip.rewritten} if purge.digest else aip.digests - (aip.payload - purge.payload)
                 if digest in doomed and self.may_apply(purge, origin):
                     return True
         return False
@@ -100,7 +101,7 @@ class Model:
         candidates = (origin,) if origin else self.origins(purge.uri)
         if len(candidates) != 1 or candidates != purge.origins:
             return set()
-        return {purge.digest} if purge.digest else self.aips[candidates[0]].payload
+        return {purge.digest} if purge.digest else self.aips[candidates[0]].payload & purge.payload
 
     def purged_bytes_in(self, uri: str, found: OcflObject | None, purges: list[Purge]) -> set[str]:
         digests = set()

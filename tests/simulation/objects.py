@@ -166,8 +166,9 @@ class OcflObject:
 class Copy:
     """The storage or a replica, as it is on its disk."""
 
-    def __init__(self, tree: Tree) -> None:
+    def __init__(self, tree: Tree, *, is_storage: bool = False) -> None:
         self.tree = tree
+        self.is_storage = is_storage
         self.other_files: dict[str, File] = {}
         folders = defaultdict(dict)
         for path, file in tree.files.items():
@@ -188,7 +189,10 @@ class Copy:
 
     @property
     def is_in_reach(self) -> bool:
-        return bool(self.readable(ROOT_DECLARATION))
+        """Whether it can be told from a disk that is not mounted, and says whose it is and what was purged."""
+        is_there = not self.other_files.keys().isdisjoint({ROOT_DECLARATION, MARKER})
+        needed = (self.other_files.get(path) for path in (MARKER, REGISTER))
+        return is_there and (self.is_storage or all(file.is_readable for file in needed if file))
 
     @cached_property
     def marker(self) -> dict | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 from aipflow import Archive
 from aipflow.errors import WrongCall
@@ -97,7 +98,7 @@ class Runner:
 
 def _summary(event: Event) -> str:
     if event.error:
-        return repr(event.error)
+        return repr(event.error).replace(f"{event.world.root}/", "")
     if event.call.command == "doctor":
         return ", ".join(f"{name} {'ok' if found.ok else 'not ok'}" for name, found in event.result.items())
     if event.call.command == "health":
@@ -106,5 +107,6 @@ def _summary(event: Event) -> str:
     for row in event.rows:
         if hasattr(row, "status"):
             rules = sorted({finding.rule for finding in row.findings if finding.level != "info"})
-            told.append(" ".join([row.id or "-", row.status, *rules]))
+            copy = Path(getattr(row, "replica", "") or getattr(row, "copy", "")).name
+            told.append(" ".join(filter(None, [getattr(row, "id", ""), copy, row.status, *rules])))
     return "; ".join(told) or "done"

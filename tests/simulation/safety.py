@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from simulation.deliveries import payload_of
 from simulation.event import Event
-from simulation.objects import Copy, OcflObject, continues, id_of, objects_among
+from simulation.objects import MARKER, Copy, OcflObject, continues, id_of, objects_among
 from simulation.world import COPIES, REPLICAS, STORAGE, Snapshot
 
 READ_ONLY_COMMANDS = ("audit", "export", "doctor", "health", "reindex")
@@ -52,6 +52,8 @@ def writes_only_where_it_may(event: Event) -> Iterator[str]:
         changed = changed_paths(event.before.copies[name], event.after.copies[name])
         if name == STORAGE:  # a new home makes its root, whatever the command
             changed = [path for path in changed if path not in event.after.storage.other_files]
+        elif not event.before.copies[name].marker and not event.call.is_dry_run:  # and marks what has no marker
+            changed = [path for path in changed if path != MARKER]
         if changed:
             yield f"it changed {changed[0]} on {name}"
 
@@ -59,9 +61,9 @@ def writes_only_where_it_may(event: Event) -> Iterator[str]:
 def keeps_sound_histories(event: Event) -> Iterator[str]:
     for name, uri, old in event.before.objects():
         new = event.after.copies[name].objects.get(uri)
-        if not old.is_sound or event.model.may_remove(old.origin) or _carries_on(new, old):
+        if not old.is_sound or event.model.may_remove(old.origin) or _carries_on(event, new, old):
             continue
-        if not any(_carries_on(other, old) for other in _everywhere(event.after, uri)):
+        if not any(_carries_on(event, other, old) for other in _everywhere(event.after, uri)):
             yield f"the history of {id_of(uri)} that {name} had is no longer whole anywhere"
         elif new and not continues(new.history, old.history) and not _may_replace(event, uri, new, old):
             yield f"the sound history of {id_of(uri)} on {name} is replaced, though nobody chose another"
@@ -72,8 +74,12 @@ def _may_replace(event: Event, uri: str, new: OcflObject, old: OcflObject) -> bo
     return is_half_written or uri in event.model.resolved
 
 
-def _carries_on(new: OcflObject | None, old: OcflObject) -> bool:
-    return new is not None and new.is_complete and continues(new.history, old.history)
+def _carries_on(event: Event, new: OcflObject | None, old: OcflObject) -> bool:
+    """Whether an object has another's history, and all its bytes that no purge means."""
+    if new is None or new.inventory is None or not continues(new.history, old.history):
+        return False
+    lacking = set(new.inventory.stored.values()) - new.digests
+    return all(event.model.may_destroy(old.origin.uri, digest) for digest in lacking)
 
 
 def _everywhere(snapshot: Snapshot, uri: str) -> Iterator[OcflObject]:
@@ -89,7 +95,7 @@ def keeps_the_chosen_history(event: Event) -> Iterator[str]:
     chosen = event.before.copies[event.call.keep].objects[uri]
     if not chosen.is_sound or event.model.may_remove(chosen.origin):
         return
-    if not _carries_on(event.after.storage.objects.get(uri), chosen):
+    if not _carries_on(event, event.after.storage.objects.get(uri), chosen):
         yield f"the storage does not have the history of {id_of(uri)} that was chosen"
 
 

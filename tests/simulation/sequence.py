@@ -11,7 +11,7 @@ from simulation.commands import Turn
 from simulation.dice import Dice, NothingToChoose
 from simulation.event import Event
 from simulation.runner import Runner
-from simulation.world import World
+from simulation.world import REPLICAS, World
 
 OPENING = (commands.ingest, commands.replicate)
 FIRST_STEP = len(OPENING) + 1
@@ -102,8 +102,14 @@ class Player:
         """End the faults, follow the runbook, and check what it has achieved."""
         steps = count(RUNBOOK_STEP)
         self.runner.suffer(next(steps), faults.end_outages, Dice(""))
-        for command in (commands.restore, commands.adopt, commands.replicate_afresh):
-            self._run(next(steps), command)
+        is_any_replica_left = not self.world.now.in_reach.keys().isdisjoint(REPLICAS)
+        self._run(next(steps), commands.restore if is_any_replica_left else commands.restore_afresh)
+        self._run(next(steps), commands.adopt)
+        for replica in REPLICAS:
+            if replica not in self.world.now.in_reach:
+                step = next(steps)
+                self.runner.run(step, commands.replicate_afresh_to(self._turn(step).world, replica))
+        self._run(next(steps), commands.restore)  # which settles for an older version only once every copy is seen
         for uri in self.world.now.uris:
             if self.world.now.has_diverged(uri):
                 self._resolve(next(steps), uri)

@@ -82,7 +82,7 @@ def audit_rows_are_true(event: Event) -> Iterator[str]:
     uris = _uris_by_id(event)
     for row in event.rows:
         uri = uris.get(row.id)
-        if row.status in ("intact", "repaired"):
+        if row.id and row.status in ("intact", "repaired"):
             claim = f"{row.id} is called {row.status}"
             if uri not in event.after.storage.objects:
                 yield f"{claim}, but the storage lacks it"
@@ -91,7 +91,7 @@ def audit_rows_are_true(event: Event) -> Iterator[str]:
         for entry in row.copies:
             name = event.world.copy_named(entry.copy)
             found = event.after.copies[name].objects.get(uri)
-            if getattr(entry, "state", "") == "same" and not (found and found.is_sound):
+            if entry.state == "same" and not (found and found.is_sound):
                 yield f"{row.id} is called the same on {name}, but is not sound there"
 
 
@@ -126,7 +126,7 @@ def restore_is_true(event: Event) -> Iterator[str]:
     uris = _uris_by_id(event)
     for row in event.rows:
         found = event.after.storage.objects.get(uris.get(row.id))
-        if getattr(row, "recovery", "") == "restored" and not (found and found.is_sound):
+        if row.recovery == "restored" and not (found and found.is_sound):
             yield f"{row.id} is called restored, but is not sound in the storage"
     if event.exit_status:
         return
@@ -183,7 +183,8 @@ def doctor_is_true(event: Event) -> Iterator[str]:
     if replicas.ok:
         yield from _prefixed("the replicas are called fine", _out_of_reach(event))
     for name in REPLICAS:
-        if f"{event.world.name_of(name)} is up to date" in replicas.detail:
+        is_link = event.world.place(name).is_symlink()  # which may be the only name of the other replica's disk
+        if not is_link and f"{event.world.name_of(name)} is up to date" in replicas.detail:
             yield from _prefixed(f"{name} is called up to date", replica_lags(event, name))
             yield from _prefixed(f"{name} is called up to date", unfinished_purges(event, name))
 

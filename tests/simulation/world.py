@@ -123,4 +123,4 @@ class World:
         tree = self.reader.read(self.place(name))
         if self.snapshots and self.now.copies[name].tree == tree:
             return self.now.copies[name]
-        return Copy(tree)
+        return Copy(tree, is_storage=name == STORAGE)
