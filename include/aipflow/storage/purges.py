@@ -38,7 +38,9 @@ def decode_register(content: bytes | None) -> list[PurgeEntry]:
 
 
 def encode_register(entries: Iterable[PurgeEntry]) -> bytes:
-    return msgspec.json.Encoder().encode_lines(list(entries))
+    """Give the same bytes for the same purges, in whichever order a copy has undergone them."""
+    in_order = sorted(entries, key=lambda entry: (entry.time, msgspec.json.encode(entry)))
+    return msgspec.json.Encoder().encode_lines(in_order)
 
 
 def by_uri(entries: Iterable[PurgeEntry]) -> dict[str, list[PurgeEntry]]:

@@ -125,6 +125,8 @@ class Actor:
             self._copies.begin_writing(copy.copy)
             listing.store.abort_uploads(listing.folder)
             listing.store.clear_leftovers(listing.folder)
+            if not listing.files and not listing.has_logs:
+                listing.store.remove_tree(listing.folder)  # with the empty folders that a vanished object has left
             has_history = bool(listing.history) or not listing.files
             is_free = has_history and not (copy.awaits_purge or copy.reason or copy.extra)
             if is_free and not (listing.history and lineage.outstanding_purges(listing.history, entries)):

@@ -14,6 +14,7 @@ from aipflow.storage.stores import PRIMARY, DiskStore, Store
 from aipflow.workflows.copies.home_stamp import ensure_stamp
 from aipflow.workflows.copies.opening import (
     ForeignReplica,
+    NewReplica,
     Opening,
     OpenReplica,
     open_replica,
@@ -34,6 +35,7 @@ class CopySet:
         self.replicas: dict[str, OpenReplica] = {}  # those in reach
         self.faults: dict[str, str] = {}  # why the others are not
         self.foreign: list[Store] = []
+        self.to_found: list[str] = []  # in a dry run
         self._begun: set[str] = set()
         for name in self.names[1:]:
             self._open(Replica(holdings.home, name, patient=opening.patient), opening)
@@ -51,6 +53,8 @@ class CopySet:
             self.faults[replica.name] = out_of_reach(replica.name, fault)
             if isinstance(fault, ForeignReplica):
                 self.foreign.append(replica.store)
+            elif isinstance(fault, NewReplica):
+                self.to_found.append(replica.name)
 
     def _drop_second_names(self) -> None:
         """Of two names for one copy, keep the one by which its marker knows it."""
@@ -175,7 +179,8 @@ class CopySet:
         index = self.holdings.catalogue().copies
         with replica.locked():
             old = decode_marker(replica.read(MARKER)) or opened.marker
-            marker = new_marker(self.holdings.home, replica.name, old.copy if old else "", old.serial + 1 if old else 1)
+            marker = replace(old, serial=old.serial + 1) if old else new_marker(self.holdings.home, replica.name)
+            marker = replace(marker, name=replica.name)
             replica.write(MARKER, marker.encoded())
             record = index.replica(replica.name)
             compared = record.compared if record else ""

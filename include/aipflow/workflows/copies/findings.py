@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from aipflow.errors import AipflowError
-from aipflow.model.copies import State
+from aipflow.model.copies import State, Witness
 from aipflow.model.finding import Finding, error, gravest_first, info, warning
 from aipflow.model.text import counted
 from aipflow.storage.inventory import version_of
@@ -33,9 +33,14 @@ class Reporter:
         return gravest_first([*self.found(name), *self.done(name), *self.remaining(name)])
 
     def found(self, name: str) -> list[Finding]:
-        was_changed = self._result.work_on(name).has_changed
-        findings = self._of_copy(self._result.before.copies[name], self._result.before)
-        return [found for found in findings if not was_changed or found.rule not in ("AUDIT-BEHIND", "AUDIT-COLD")]
+        result = self._result
+        outdated: set[str] = set()
+        if result.work_on(name).has_changed:
+            outdated |= {"AUDIT-BEHIND", "AUDIT-COLD"}
+        if result.before.known.kept and (result.is_dry_run or result.work_on(name).set_aside_in):
+            outdated.add("AUDIT-DIVERGED")
+        findings = self._of_copy(result.before.copies[name], result.before)
+        return [found for found in findings if found.rule not in outdated]
 
     def remaining(self, name: str) -> list[Finding]:
         result = self._result
@@ -65,8 +70,7 @@ class Reporter:
             kept = "".join(f" What was there is in {folder.relative_to(home)} in the home." for folder in work.kept_in)
             yield info("AUDIT-REPAIRED", name, f"Put {counted(count, 'file')} right.{kept}")
         if name == PRIMARY and result.given_up:
-            message = f"Restored version {result.version}, the newest that is left. It had {result.given_up.version}."
-            yield error("RESTORE-OLDER", name, message)
+            yield error("RESTORE-OLDER", name, older_version(result.version, result.given_up))
 
     def _no_good_copy(self) -> str:
         result = self._result
@@ -205,6 +209,10 @@ class Reporter:
                 files = self._holdings.aip(self._result.id, version).files
                 self._sizes[version] = {file.sha256: file.size for file in files.values()}
         return self._sizes[version].get(digest)
+
+
+def older_version(version: int, given_up: Witness) -> str:
+    return f"Restored version {version}, the newest that is left. It had {given_up.version}."
 
 
 def unreachable(name: str, reason: str) -> Finding:

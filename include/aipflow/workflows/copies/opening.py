@@ -15,11 +15,15 @@ class ForeignReplica(EnvironmentFault):
     """The replica belongs to another archive, so it is neither read nor written."""
 
 
+class NewReplica(EnvironmentFault):
+    """The replica would be founded, were this no dry run."""
+
+
 @dataclass(frozen=True)
 class Opening:
     """What a command may do to the replicas as it opens them."""
 
-    is_dry_run: bool = False  # it writes nothing, not even in the home
+    is_dry_run: bool = False  # it changes no copy and no record
     founds: bool = False  # it makes an OCFL root in a replica that this home has never seen
     afresh: str | None = None  # the replica that is lost, and is founded again
     joins: bool = False  # a home that has no replica yet takes over the archive that it finds
@@ -41,8 +45,10 @@ def open_replica(home: Home, replica: Replica, opening: Opening, *, is_owner: bo
     is_afresh = replica.name == opening.afresh
     is_new = False
     if not replica.is_there():
-        if not (may_write and opening.founds and (is_afresh or not replica.is_founded)):
+        if not (is_owner and opening.founds and (is_afresh or not replica.is_founded)):
             raise EnvironmentFault(why_not_there(replica, is_owner=is_owner))
+        if opening.is_dry_run:
+            raise NewReplica(f"The replica {replica.name} holds nothing yet.")
         with replica.locked():
             replica.found(afresh=is_afresh)
         is_new = True

@@ -64,7 +64,7 @@ class CopyPlan:
         if self.removes_object:
             yield f"Remove the purged AIP from {name}."
         if self.sets_aside:
-            yield f"Set aside the history that {name} has."
+            yield f"Set aside the history that {name} has, and copy the chosen one there."
         if self.purge:
             yield f"Remove {counted(len(self.purge), 'purged file')} from {name}."
         if self.write or self.inventories:
@@ -100,9 +100,12 @@ def plan_for(copy: CopyVerdict, verdict: Verdict, intent: Intent) -> CopyPlan:
 
     own = copy.listing.history
     plan.is_rewrite = own is not None and not lineage.is_prefix(own, history)
-    goes_to_newest = is_storage or plan.is_rewrite or (intent.appends and copy.is_wanted)
+    misses_a_purge = bool(verdict.known.unregistered[copy.copy])
+    is_half_sent = bool(copy.listing.files) and own is None  # and so not known to be free of what is purged
+    is_sent_all = (intent.appends and copy.is_wanted) or (misses_a_purge and is_half_sent)
+    goes_to_newest = is_storage or plan.is_rewrite or is_sent_all
     target = history.newest if goes_to_newest else copy.due
-    _plan_files(plan, target, replaces=intent.replaces or plan.is_purge or bool(verdict.known.unregistered[copy.copy]))
+    _plan_files(plan, target, replaces=intent.replaces or plan.is_purge or misses_a_purge)
     return plan
 
 

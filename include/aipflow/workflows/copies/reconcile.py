@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from aipflow.errors import DamagedAip, WrongCall
+from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.model.copies import LEVELS, State, Witness
 from aipflow.package.identifiers import uri_of
 from aipflow.storage.inventory import Inventory
@@ -127,9 +127,9 @@ class Reconciliation:
         storage = self._observer.listings[PRIMARY]
         storage.fault = storage.fault or self._holdings.unfinished_purges.get(self._uri, "")
         self._verdict = self._look(PRIMARY)
-        self._before = self._verdict.snapshot()
         if self._order.keep:
             self._take_choice()
+        self._before = self._verdict.snapshot()
         if self._copies.is_dry_run:
             return self._verdict
 
@@ -154,7 +154,7 @@ class Reconciliation:
         copy = self._verdict.copies.get(name)
         if not copy or copy.reason:
             why = copy.reason if copy else self._copies.faults[name]
-            raise DamagedAip(f"Nothing was changed, as {name} could not be read. {why}")
+            raise EnvironmentFault(f"Nothing was changed, as {name} could not be read. {why}")
         if not copy.listing.history or copy.is_purged_whole:
             why = "only a purged history" if copy.is_purged_whole else "no history"
             raise WrongCall(f"{name} has {why} of {self._id}. Choose another copy.")
@@ -175,6 +175,7 @@ class Reconciliation:
         is_all_seen = not self._copies.faults and not any(copy.reason for copy in verdict.copies.values())
         if is_all_seen and record.is_earlier_state(verdict) and verdict.storage.listing.history == verdict.history:
             self._given_up = witness
+            record.log_versions_given_up(self._id, verdict, self._order.user)
             record.take_as_witness(self._holdings, self._id, verdict)
             self._known = self._recall()
             self._verdict = self._look()

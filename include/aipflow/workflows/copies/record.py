@@ -17,7 +17,7 @@ from aipflow.storage.logs import CHECKS, send_logs, write_log
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows import lineage
 from aipflow.workflows.copies.copy_set import CopySet
-from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.findings import Reporter, older_version
 from aipflow.workflows.copies.result import Reconciled
 from aipflow.workflows.copies.verdict import Verdict
 from aipflow.workflows.copies.write import Work
@@ -53,6 +53,15 @@ def take_as_witness(holdings: Holdings, identifier: str, verdict: Verdict) -> No
         sizes[path.partition("/")[0]] += max(holder.files.get(path, 0), 0)
     witness = lineage.witness_of(identifier, history, level, cold=bool(old and old.cold))
     holdings.catalogue().copies.record([], witness, lineage.version_rows(history, sizes))
+
+
+def log_versions_given_up(identifier: str, verdict: Verdict, user: str) -> None:
+    """Come before the witness is lowered, so that no crash can leave the loss untold."""
+    assert verdict.known.witness
+    storage = verdict.storage
+    event = deed("recovery", older_version(storage.version, verdict.known.witness), user, "")
+    name = f"v{storage.version}-restore-{uuid.uuid4().hex[:8]}"
+    write_log(storage.listing.store, uri_of(identifier), name, [replace(event, outcome="partial success")])
 
 
 def is_earlier_state(verdict: Verdict) -> bool:
@@ -153,7 +162,7 @@ def _events(result: Reconciled, reporter: Reporter, user: str) -> Iterator[Event
             event = deed("fixity check", f"{how} the copy {name}, in every version.", user, "")
             yield replace(event, outcome="failure" if found else "success", notes=notes(found[:LOGGED_FINDINGS]))
         for done in reporter.done(name):
-            if done.rule in ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE", "RESTORE-OLDER"):
+            if done.rule in ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE"):
                 event = deed("recovery", f"Repaired the copy {name}, from files that verify. {done.message}", user, "")
                 is_whole = result.status_of(name) != "damaged" and not result.given_up
                 yield replace(event, outcome="success" if is_whole else "partial success")

@@ -15,7 +15,7 @@ from aipflow.workflows.copies.copy_set import CopySet
 from aipflow.workflows.copies.findings import Reporter
 from aipflow.workflows.copies.opening import Opening
 from aipflow.workflows.copies.plan import REPLICATE
-from aipflow.workflows.copies.policy import lagging
+from aipflow.workflows.copies.policy import copies_wanted, lagging
 from aipflow.workflows.copies.reconcile import Order, reconcile
 from aipflow.workflows.copies.result import Reconciled
 from aipflow.workflows.copies.root_files import check_root_files
@@ -43,7 +43,7 @@ def replicate(
     identifiers = [identify(copies, name) for name in names]
     told = dict(copies.faults)
     for name, reason in told.items():
-        yield _behind(copies, name, reason)
+        yield _founding(copies, name) if name in copies.to_found else _behind(copies, name, reason)
     takes_all = not names and not (only_news and _is_compared(copies))
     census = take_census(copies) if takes_all else None
     run = _Run(copies, Order(REPLICATE, user, mentioned=census.mentioned if census else ()), are_named=bool(names))
@@ -69,6 +69,13 @@ def _queue(copies: CopySet, census: Census | None) -> list[str]:
     news = sorted({identifier for name in copies.replicas for identifier in lagging(holdings, name)})
     others = sorted({*census.identifiers, *holdings.catalogue().copies.witnessed()}) if census else []
     return list(dict.fromkeys([*purges, *news, *others]))
+
+
+def _founding(copies: CopySet, name: str) -> Replicated:
+    index = copies.holdings.catalogue().copies
+    wanted = sum(name in copies_wanted(copies.holdings.home, index.witness(one)) for one in index.witnessed())
+    step = f"Make an OCFL root in {name}, and copy {counted(wanted, 'AIP')} to it."
+    return Replicated(None, name, "planned", planned=[step])
 
 
 def _behind(copies: CopySet, name: str, reason: str) -> Replicated:
@@ -104,7 +111,7 @@ class _Run:
         if status in ("failed", "behind"):
             told = [found for found in reporter.all_about(name) if found.rule != "AUDIT-UNREPAIRED"]
             findings += (found for found in told if found.level is Level.ERROR)
-        if status == "failed":
+        if status == "failed" and result.status_of(name) != "diverged":
             why = "This copy is not sound." if has_errors(findings) else "No copy is fit to be sent to it."
             findings.insert(0, error("REPLICA-DAMAGE", result.id, f"{why} Run `aipflow audit {result.id} --repair`."))
         is_asked_for = self._are_named and name != PRIMARY and result.after.copies[name].is_wanted
