@@ -198,6 +198,10 @@ def adopt(turn: Turn) -> Call:
     return Call("adopt", "", lambda archive: archive.adopt())
 
 
+def adopt_only(world: World, replica: str) -> Call:
+    return Call("adopt", replica, lambda archive: archive.adopt(world.name_of(replica)))
+
+
 def reindex(turn: Turn) -> Call:
     return Call("reindex", "", lambda archive: archive.reindex())
 

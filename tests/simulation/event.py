@@ -1,5 +1,6 @@
 """One command as the model sees it: the call, its answer, and the disks before and after."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,4 +42,6 @@ class Event:
 
     def is_own(self, replica: str) -> bool:
         marker = self.before.copies[replica].marker or {}
-        return marker.get("home") == str(self.world.home) and marker.get("name") == self.world.name_of(replica)
+        return marker.get("home") == str(self.world.home) and os.path.realpath(marker["name"]) == self.world.name_of(
+            replica
+        )

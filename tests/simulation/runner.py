@@ -1,6 +1,6 @@
 """Carrying out steps: running a command or a fault, checking the promises, and keeping the model up to date."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -78,6 +78,9 @@ class Runner:
             model.purges.append(call.purge)
         if call.command == "resolve":
             model.resolved.add(call.uri)
+        if call.command == "restore":
+            for uri in _settled_for_less(event):
+                model.acknowledged.pop(uri, None)
         if call.command in ("purge", "resolve"):
             model.acknowledged.pop(call.uri, None)
 
@@ -94,6 +97,16 @@ class Runner:
             model.is_damage_reported = any(row.id and row.status == "damaged" for row in event.rows)
         elif event.call.command not in ("doctor", "health", "export"):
             model.is_damage_reported = False
+
+
+def _settled_for_less(event: Event) -> Iterator[str]:
+    """The AIPs of which a restore has said, in its answer or else in their logs, that it gave up lost versions."""
+    told = {row.id for row in event.result or () if row.exit_status}
+    new_files = event.after.storage.tree.files.keys() - event.before.storage.tree.files.keys()
+    for uri, found in event.after.storage.objects.items():
+        is_logged = any(path.startswith(f"{found.folder}/logs/") and "-restore-" in path for path in new_files)
+        if is_logged and (event.is_cut_off or id_of(uri) in told):
+            yield uri
 
 
 def _summary(event: Event) -> str:

@@ -104,11 +104,11 @@ class Player:
         self.runner.suffer(next(steps), faults.end_outages, Dice(""))
         is_any_replica_left = not self.world.now.in_reach.keys().isdisjoint(REPLICAS)
         self._run(next(steps), commands.restore if is_any_replica_left else commands.restore_afresh)
-        self._run(next(steps), commands.adopt)
-        for replica in REPLICAS:
-            if replica not in self.world.now.in_reach:
-                step = next(steps)
-                self.runner.run(step, commands.replicate_afresh_to(self._turn(step).world, replica))
+        adoption = self._run(next(steps), commands.adopt)
+        for row in adoption.result or ():
+            if row.status == "failed":
+                self._take_back(next(steps), self.world.copy_named(row.copy))
+        self._run(next(steps), commands.replicate)
         self._run(next(steps), commands.restore)  # which settles for an older version only once every copy is seen
         for uri in self.world.now.uris:
             if self.world.now.has_diverged(uri):
@@ -116,6 +116,11 @@ class Player:
         for command in (commands.reindex, commands.repair, commands.replicate):
             self._run(next(steps), command)
         promises.enforce(promises.AFTER_THE_RUNBOOK, self._run(next(steps), commands.audit))
+
+    def _take_back(self, step: int, replica: str) -> None:
+        """Begin a lost replica again, or adopt one that an earlier home has marked as its own archive's."""
+        take_back = commands.adopt_only if replica in self.world.now.in_reach else commands.replicate_afresh_to
+        self.runner.run(step, take_back(self._turn(step).world, replica))
 
     def _resolve(self, step: int, uri: str) -> None:
         """Keep any history that is whole."""

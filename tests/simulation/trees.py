@@ -114,9 +114,9 @@ def set_permissions(root: Path | str, *, is_writable: bool) -> None:
     write = stat.S_IWUSR if is_writable else 0
     os.chmod(root, 0o555 | write)
     for entry in list(os.scandir(root)):
-        if entry.is_dir():
+        if entry.is_dir(follow_symlinks=False):
             set_permissions(entry.path, is_writable=is_writable)
-        else:
+        elif not entry.is_symlink():
             os.chmod(entry.path, 0o444 | write)
 
 
