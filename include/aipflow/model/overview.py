@@ -50,7 +50,7 @@ class CopyOfAip(Struct, frozen=True):
     status: str
     version: int = 0
     checked: str = ""
-    findings: list[str] = []  # each names its copy, and any file
+    detail: str = ""  # what was found, a line for each finding
 
 
 class Concern(Struct, frozen=True):

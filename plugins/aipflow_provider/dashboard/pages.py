@@ -12,7 +12,7 @@ from aipflow.model.policy import Risk
 from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
 from aipflow.workflows import overview, safeguards
-from aipflow.workflows.copies.status import concerns_of_copies, copies_of
+from aipflow.workflows.copies.status import concerns_of_copies, copies_of, note_unreadable
 from aipflow.workflows.details import details_of, known_id
 from aipflow.workflows.difference import difference
 from aipflow.workflows.inbox.waiting import dropped
@@ -113,8 +113,9 @@ def aip(holdings: Held, caller: Caller, name: str, version: int | None = None, p
     )
 
 
-def _unreadable_aip(holdings: Held, caller: Caller, name: str, fault: Exception) -> Response:
+def _unreadable_aip(holdings: Held, caller: Caller, name: str, fault: DamagedAip | OSError) -> Response:
     identifier = known_id(holdings, name)
+    note_unreadable(holdings, identifier, fault)
     return render(
         "unreadable_aip",
         503,

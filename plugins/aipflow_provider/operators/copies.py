@@ -82,7 +82,9 @@ def _reason_of(done: "Audited | Replicated") -> str:
     """Give what a failed row says first, errors before warnings."""
     from aipflow.model.finding import gravest_first
 
-    told = (f"{found.location}: {found.message}" for found in gravest_first(done.findings)[:2])
+    told = []
+    for found in gravest_first(done.findings)[:2]:
+        told.append(found.message if found.location in found.message else f"{found.location}: {found.message}")
     return " ".join(told) or f"{done.id or WHOLE_ARCHIVE} is {done.status}."
 
 

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from msgspec.structs import replace
+
+from aipflow.errors import DamagedAip, describe
 from aipflow.model.copies import LEVELS, NEEDS_ATTENTION, CopyState, Witness
 from aipflow.model.overview import Concern, CopyOfAip, CopySummary
-from aipflow.model.text import counted
+from aipflow.model.text import counted, writable
 from aipflow.storage.purges import REGISTER, decode_register, lacking
 from aipflow.storage.replicas import Replica, replica_names
 from aipflow.storage.stores import PRIMARY
@@ -28,7 +31,7 @@ def _summary(holdings: Holdings, name: str) -> CopySummary:
         copy=name,
         aips=counts.aips,
         bytes=counts.bytes,
-        behind=len(lagging(holdings, name)) if is_replica else 0,
+        behind=_behind(holdings, name) if is_replica else 0,
         damaged=counts.damaged,
         due=counts.due,
         overdue=counts.overdue,
@@ -42,6 +45,12 @@ def _summary(holdings: Holdings, name: str) -> CopySummary:
         trouble=Replica(holdings.home, name).trouble if is_replica else "",
         is_compared=_is_compared(holdings, name),
     )
+
+
+def _behind(holdings: Holdings, name: str) -> int:
+    """Leave out what has diverged, which no replication brings up to date."""
+    diverged = {state.id for state in holdings.catalogue().copies.with_status(["diverged"], [name])}
+    return len(set(lagging(holdings, name)) - diverged)
 
 
 def _is_compared(holdings: Holdings, name: str) -> bool:
@@ -69,10 +78,19 @@ def copies_of(holdings: Holdings, identifier: str) -> list[CopyOfAip]:
     for name in (PRIMARY, *replica_names(holdings.home)):
         if state := states.get(name):
             status = _status_of(holdings, state, witness)
-            found.append(CopyOfAip(name, status, state.version, state.checked, state.detail.splitlines()))
+            found.append(CopyOfAip(name, status, state.version, state.checked, state.detail))
         elif name in wanted:
             found.append(CopyOfAip(name, "unknown" if name == PRIMARY else "behind"))
     return found
+
+
+def note_unreadable(holdings: Holdings, identifier: str, fault: DamagedAip | OSError) -> None:
+    """Record what a page has met in the storage, so that Health shows it and the next audit takes the AIP."""
+    index = holdings.catalogue().copies
+    state = index.states(identifier).get(PRIMARY)
+    if state and state.status not in NEEDS_ATTENTION:
+        status = "damaged" if isinstance(fault, DamagedAip) else "unknown"
+        index.record([replace(state, status=status, detail=writable(describe(fault)))])
 
 
 def _status_of(holdings: Holdings, state: CopyState, witness: Witness) -> str:
