@@ -15,6 +15,8 @@ from aipflow import Archive
 from builders import folder
 from judges import tree
 
+OF_ONE_COPY = ("aipflow-copy.json", "elsewhere.txt")
+
 
 def with_replicas(archive, *replicas, more=""):
     (archive.home / "aipflow.toml").write_text(f"[storage]\nreplicas = {json.dumps(list(map(str, replicas)))}\n{more}")
@@ -62,6 +64,15 @@ class Bucket:
 
 def without_logs(files):
     return {path: data for path, data in files.items() if "logs" not in path.split("/")}
+
+
+def holdings_in(root):
+    """Give what every copy must have alike: all but the logs, and the files in which a copy describes itself."""
+    files = root if isinstance(root, dict) else tree(root)
+    found = {path: data for path, data in without_logs(files).items() if path not in OF_ONE_COPY}
+    if "purges.jsonl" in found:  # each copy lists purges in the order in which it underwent them
+        found["purges.jsonl"] = b"".join(sorted(found["purges.jsonl"].splitlines(keepends=True)))
+    return found
 
 
 def assert_valid_root(path, objects):

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from aipflow import Archive, disk
 from builders import bag, folder
-from copies import assert_valid_root, with_replicas, without_logs
-from judges import storage_of, stored, tree
+from copies import assert_valid_root, holdings_in, with_replicas
+from judges import stored
 from specimens import picture
 
 WORKS = ("ingest", "update", "migration", "replication")
@@ -109,7 +109,7 @@ class Scene:
         assert (self.versions(), statuses <= {"stored", "unchanged", "copied"}) == (self.new, True), statuses
         assert "stored" not in {done.status for done in self.run()}
         self.archive.replicate()
-        assert without_logs(tree(replica)) == without_logs(storage_of(self.archive))
+        assert holdings_in(replica) == holdings_in(storage)
         assert_valid_root(replica, len(self.new))
         assert not [path for path in (self.live / "home/work").iterdir() if path.is_dir()]
 

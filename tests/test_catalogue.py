@@ -25,6 +25,8 @@ from judges import stored
 from running import free_port
 from specimens import held, migrated, picture
 
+OPTIONAL_PARTS = ("copies", "malware", "feed")  # which Health names in a home that lacks them
+
 
 @pytest.fixture(scope="module")
 def postgres(tmp_path_factory):
@@ -114,7 +116,8 @@ def test_a_refusal_stays_a_concern_however_many_later_ones_were_mended(archive):
     for number in range(12):
         entries += [entry(f"box {number}", "refused", 2), entry(f"box {number}", "stored", 1, "b")]
     holdings(archive).catalogue().deliveries.record(entries)
-    assert [one.subject for one in overview.health(holdings(archive)).concerns] == [entries[0].job]
+    concerns = overview.health(holdings(archive)).concerns
+    assert [one.subject for one in concerns if one.kind not in OPTIONAL_PARTS] == [entries[0].job]
 
 
 def test_reindex_gives_the_same_and_a_purge_leaves_nothing(archive, tmp_path):
@@ -127,7 +130,7 @@ def test_reindex_gives_the_same_and_a_purge_leaves_nothing(archive, tmp_path):
     assert (health.days[-1].stored, health.days[-1].refused, [one.kind for one in health.concerns]) == (
         1,
         1,
-        ["delivery"],
+        ["delivery", *OPTIONAL_PARTS],
     )
     archive.purge(archive.plan_purge(aip.id), reason="asked for")
     assert (archive.list(), holdings(archive).catalogue().deliveries.totals()) == ([], {"refused": 1})

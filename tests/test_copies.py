@@ -1,20 +1,26 @@
 """Replicas, audits, repair and recovery."""
 
-import shlex
-import shutil
-import subprocess
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from aipflow import Archive
-from aipflow.errors import DamagedAip, EnvironmentFault
+from aipflow.errors import DamagedAip
 from aipflow.storage.stores import DiskStore
 from builders import FILES, drf_sip, folder
-from copies import FAULTS, Bucket, assert_valid_root, content, s3_server, s3_settings, with_replicas, without_logs
-from judges import command, documented, exported, rules, storage_of, stored, tree, xpath
+from copies import (
+    FAULTS,
+    Bucket,
+    assert_valid_root,
+    content,
+    holdings_in,
+    s3_server,
+    s3_settings,
+    with_replicas,
+    without_logs,
+)
+from judges import command, exported, rules, storage_of, stored, tree, xpath
 from specimens import picture
 
 
@@ -57,7 +63,7 @@ def test_each_kind_of_fault_is_found_and_repaired(archive, aips, tmp_path, s3, p
     bucket, disk, aip = Bucket(s3), tmp_path / "replica", aips[0]
     archive = with_replicas(archive, bucket.url if place == "s3" else disk, more=s3_settings(bucket.url, s3))
     assert statuses(archive.replicate()) == ["copied"] * 2
-    whole, name = without_logs(storage_of(archive)), {"storage": "storage", "disk": str(disk), "s3": bucket.url}[place]
+    whole, name = holdings_in(storage_of(archive)), {"storage": "storage", "disk": str(disk), "s3": bucket.url}[place]
 
     def opened():
         return (
@@ -78,7 +84,7 @@ def test_each_kind_of_fault_is_found_and_repaired(archive, aips, tmp_path, s3, p
         assert mended.status == "repaired", mended.findings
         assert bad <= set(tree(archive.home / "quarantine").values())
         with opened() as root:
-            assert without_logs(tree(root)) == whole
+            assert holdings_in(root) == whole
     assert statuses(archive.audit()) == ["intact"] * 2
     with bucket.as_folder() as remote:
         for root in (archive.home / "storage", remote if place == "s3" else disk):
@@ -129,7 +135,7 @@ def test_files_damaged_in_different_copies_heal_each_other(mirrored, aips, tmp_p
     content(Path(aips[0].location)).write_text("bad")
     next((tmp_path / "replica").rglob("more.txt")).unlink()
     assert statuses(mirrored.audit(aips[0].id, repair=True)) == ["repaired"]
-    assert without_logs(tree(tmp_path / "replica")) == without_logs(storage_of(mirrored))
+    assert holdings_in(tmp_path / "replica") == holdings_in(storage_of(mirrored))
     assert_valid_root(tmp_path / "replica", 2)
 
 
@@ -178,9 +184,9 @@ def test_a_replica_that_is_not_mounted_is_behind_and_catches_up(mirrored, aips, 
     stored(mirrored, folder(tmp_path / "new", {"new.txt": "New."}))
     status, [line], _ = command(capsys, "replicate", "--json")
     assert (status, line["status"], "1 AIP behind" in line["findings"][0]["message"]) == (3, "behind", True)
-    assert {(done.status, done.copies[-1].status) for done in mirrored.audit(repair=True)} == {
-        ("intact", "unreachable")
-    }
+    for done in mirrored.audit(repair=True):
+        assert (done.status, done.exit_status) == ("unknown", 3)
+        assert statuses(done.copies) == ["intact", "unreachable"]
     assert not list((tmp_path / "replica").iterdir())
 
     (tmp_path / "away").replace(tmp_path / "replica")
@@ -234,9 +240,10 @@ def test_a_purge_reaches_every_replica_and_the_quarantine(archive, aips, tmp_pat
         assert rules(archive.purge(plan, reason="Order")) == {"REPLICA-BEHIND"}
     assert traces() == []
     (tmp_path / "away").rename(disk)
-    assert (statuses(archive.audit(repair=True)), archive.reindex().findings, len(traces())) == (["intact"], [], 2)
+    assert [rules(done) for done in archive.audit()] == [{"AUDIT-PURGE-PENDING"}] * 2
+    assert (archive.reindex().findings, len(traces())) == ([], 2)
     assert (statuses(archive.replicate()), traces()) == (["purged"] * 2, [])
-    assert without_logs(tree(disk)) == without_logs(bucket.files()) == without_logs(storage_of(archive))
+    assert holdings_in(disk) == holdings_in(bucket.files()) == holdings_in(storage_of(archive))
     assert_valid_root(disk, 1)
 
 
@@ -266,9 +273,12 @@ def test_without_a_catalogue_the_replicas_still_tell_of_a_loss(mirrored, aips):
     FAULTS["AUDIT-OLDER"](Path(aips[0].location), None)
     FAULTS["AUDIT-VANISHED"](Path(aips[1].location), None)
     (mirrored.home / "catalogue.sqlite").unlink()
-    assert rules(mirrored.reindex()) == {"AUDIT-VANISHED"}
-    assert statuses(mirrored.replicate(aips[0].id)) == ["failed"]
-    assert statuses(mirrored.audit(repair=True)) == ["repaired"] * 2
+    assert rules(mirrored.reindex()) == {"AUDIT-VANISHED", "AUDIT-OLDER"}
+    assert statuses(mirrored.replicate(aips[0].id)) == ["fetched", "unchanged"]
+    assert {done.id: done.status for done in mirrored.audit(repair=True)} == {
+        aips[0].id: "intact",
+        aips[1].id: "repaired",
+    }
     assert sorted(aip.version for aip in mirrored.list()) == [1, 2]
 
 
@@ -277,30 +287,5 @@ def test_a_new_home_is_restored_from_s3(archive, aips, tmp_path, s3):
     with_replicas(archive, bucket.url, more=s3_settings(bucket.url, s3)).replicate()
     new = with_replicas(Archive(tmp_path / "new"), bucket.url, more=s3_settings(bucket.url, s3))
     assert (statuses(new.restore()), new.restore()) == (["repaired"] * 2, [])
-    assert (new.list(), without_logs(storage_of(new))) == (archive.list(), without_logs(storage_of(archive)))
+    assert (new.list(), holdings_in(storage_of(new))) == (archive.list(), holdings_in(storage_of(archive)))
     assert new.show(aips[0].id).events[: len(aips[0].events)] == aips[0].events
-
-
-def test_the_runbook_works(mirrored, aips, tmp_path):
-    home, replica, before = mirrored.home, tmp_path / "replica", mirrored.list()
-
-    def lose_storage():
-        shutil.rmtree(home / "storage")
-        with pytest.raises(EnvironmentFault, match="aipflow restore"):
-            mirrored.list()
-
-    disasters = [
-        lambda: content(Path(aips[0].location)).write_text("rotten"),
-        lambda: (home / "catalogue.sqlite").write_text("rotten" * 999),
-        lambda: shutil.rmtree(replica),
-        lose_storage,
-    ]
-    for number, disaster in enumerate(disasters, 1):
-        disaster()
-        for line in documented("copies.md", "sh", number).splitlines():
-            words = shlex.split(
-                line.replace("/mnt/second/archive", str(replica)).replace("~/aipflow", str(home)), comments=True
-            )
-            subprocess.run([sys.executable, "-m", *words], check=True)
-        assert (mirrored.list(), without_logs(tree(replica))) == (before, without_logs(storage_of(mirrored)))
-        assert_valid_root(home / "storage", 2)

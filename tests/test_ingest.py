@@ -185,10 +185,13 @@ def test_a_known_identifier_with_other_content_is_refused_with_a_pointer_to_upda
 
 
 def test_unchanged_is_never_said_of_an_aip_that_has_vanished(archive, tmp_path):
-    shutil.rmtree(stored(archive, folder(tmp_path / "box")).location)
+    lost = stored(archive, folder(tmp_path / "box"))
+    shutil.rmtree(lost.location)
     outcome = archive.ingest(tmp_path / "box")
-    assert outcome.status == "failed"
-    assert "missing from storage" in outcome.findings[0].message
+    assert outcome.status == "stored"
+    [warning] = [found for found in outcome.findings if found.rule == "DELIVERY-LOST"]
+    assert lost.id in warning.message
+    assert tree(exported(archive, outcome, "original")) == tree(tmp_path / "box")
 
 
 @pytest.mark.parametrize(
