@@ -103,6 +103,9 @@ def test_eight_writers_lose_no_update_and_make_no_duplicate(archive, tmp_path):
     updates = [(aip.id, folder(tmp_path / name, {name: name})) for name in "abcda"]
     with multiprocessing.get_context("fork").Pool(8) as pool:
         results = pool.starmap(write, [(archive.home, *work) for work in (*updates, *[(None, twin)] * 3)], 1)
+        # A worker may miss SIGTERM if an earlier test's command has set a handler for it, so each is let end by itself.
+        pool.close()
+        pool.join()
     assert (results.count("stored"), results.count("unchanged")) == (5, 3)
     assert (sorted(found.version for found in archive.list()), sorted(content_of(archive.show(aip.id)))) == (
         [1, 5],
