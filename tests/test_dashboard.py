@@ -4,9 +4,7 @@ import email
 import email.policy
 import io
 import json
-import os
 import re
-import shutil
 import tarfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +13,7 @@ import httpx
 import openpyxl
 import pytest
 from aiosmtpd.controller import Controller
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from aipflow import Archive
 from aipflow.catalogue.database import open_database, writing
@@ -23,13 +21,13 @@ from aipflow.catalogue.tables import copies
 from aipflow.home import Home
 from aipflow.model.text import days_ago
 from aipflow.workflows.job import Job, request_for
+from browser import logged_in, photograph
 from builders import DESCRIBED, FILES, bag, drf_sip, folder, packed
-from judges import assert_valid_eark, documented, need, stored
+from judges import assert_valid_eark, documented, stored
 from running import RunningService, free_port, launched, wait_for
 from specimens import add_rule, held, picture, python
 
 pytestmark = pytest.mark.slow
-expect.set_options(timeout=120_000)
 
 HOSTILE = '=1+1 <img src=x id="planted"> {{ 6 * 7 }}'
 PAGES = ("", "deliveries", "holdings", "formats", "fixity", "runs")
@@ -67,29 +65,8 @@ def archive(service):
 
 @pytest.fixture(scope="module")
 def page(service):
-    """Logged in as the archivist, by way of Airflow's own form."""
-    need("chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(base_url=f"{service.url}/aipflow/", viewport={"width": 1280, "height": 800})
-        page.set_default_timeout(120_000)
-        asked = []
-        page.on("request", lambda request: asked.append(request.url))
-        page.goto("")
-        page.locator("[name=username]").fill("archivist")
-        page.locator("[name=password]").fill(service.password("archivist"))
-        page.keyboard.press("Enter")
-        page.wait_for_url("**/aipflow/")
+    with logged_in(service, "archivist") as page:
         yield page
-        assert [url for url in asked if url.startswith("http") and not url.startswith(service.url)] == []
-
-
-def photograph(page, name):
-    """Into the folder that AIPFLOW_SCREENSHOTS names, for a person to look at."""
-    assert page.evaluate("document.documentElement.scrollWidth") <= 1280
-    for scheme in ("dark", "light") if (target := os.environ.get("AIPFLOW_SCREENSHOTS")) else ():
-        page.emulate_media(color_scheme=scheme)
-        page.screenshot(path=Path(target, f"{name}-{scheme}.png"), full_page=True)
 
 
 def upload(page, path):
@@ -108,10 +85,18 @@ def test_the_empty_pages_say_what_to_do_first_and_work_by_keyboard(page):
     expect(page.get_by_role("heading", level=1)).to_have_text("Deliveries")
 
 
+@pytest.mark.parametrize("lack", ["only one copy, so damage", "not scanned for viruses", "No risk feed is set"])
+def test_each_optional_part_that_is_lacking_leads_to_its_page(page, lack):
+    page.goto("")
+    page.get_by_role("link", name=lack).click()
+    expect(page.get_by_role("heading", level=1)).to_have_text(re.compile("Fixity|Deliveries|Formats"))
+    expect(page.get_by_role("main")).to_contain_text(lack)
+
+
 def test_it_is_in_airflows_navigation(page):
     page.goto("/")
     page.locator("a[href$='plugin/aipflow']").click()
-    expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_have_text("All is well")
+    expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_have_text("3 items need attention")
     photograph(page, "in-airflow")
 
 

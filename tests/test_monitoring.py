@@ -20,6 +20,7 @@ from builders import folder
 from copies import with_replicas
 from judges import documented, need
 from running import RunningService, free_port, launched, wait_for
+from sites import Site, away, file_with, unprivileged, with_mode
 from specimens import held, picture
 
 SHIPPED = Path(__file__).parents[1] / "monitoring"
@@ -42,7 +43,7 @@ def test_the_metrics_follow_what_happens(archive, tmp_path):
     folder(archive.home / "inbox" / "waiting")
     expected = {
         ("healthy",): 1,
-        ("concerns",): 1,
+        ("concerns",): 4,  # the lag, the refusal, no scanner and no feed
         ("aips",): 1,
         ("files",): 2,
         ("inbox_deliveries",): 1,
@@ -50,12 +51,37 @@ def test_the_metrics_follow_what_happens(archive, tmp_path):
         ("deliveries_total", "stored"): 1,
         ("deliveries_total", "refused"): 1,
         ("copy_behind", str(replica)): 1,
+        ("copy_never_audited", "storage"): 1,
+        ("copy_verified", "storage"): 0,
     }
     assert expected.items() <= figures(archive).items()
 
     next((archive.home / "storage").rglob("b.txt")).write_text("c")
     list(archive.audit())
     assert {("healthy",): 0, ("copy_damaged", "storage"): 1}.items() <= figures(archive).items()
+
+
+def test_the_metrics_count_what_is_diverged_unread_or_waiting_for_a_purge(tmp_path):
+    site = Site(tmp_path, "replica")
+    diverged = site.ingest({"a.txt": "Corrected twice"})
+    site.ingest({"a.txt": "Out of bounds"})
+    purged = site.ingest({"a.txt": "To be forgotten"})
+    backup = site.back_up()
+    site.archive.correct(diverged, {"title": "One way"})
+    site.replicate()
+    site.put_back(backup)
+    site.archive.correct(diverged, {"title": "Another"})
+    with with_mode(0, file_with("Out of bounds", site.storage)):
+        unprivileged(site.archive.audit)
+    with away(site.replica):
+        site.purge(purged)
+    expected = {
+        ("healthy",): 0,
+        ("copy_diverged", str(site.replica)): 1,
+        ("copy_unknown", "storage"): 1,
+        ("copy_purges_pending", str(site.replica)): 1,
+    }
+    assert expected.items() <= figures(site).items()
 
 
 def test_an_audit_that_has_not_run_becomes_overdue_and_is_told_once_a_day(archive, tmp_path, monkeypatch):
