@@ -119,7 +119,13 @@ def test_an_export_of_a_vanished_aip_brings_back_the_replicas_history_and_starts
 
 @pytest.mark.parametrize(
     "changes",
-    [["migrate"], ["secret.txt"], ["migrate", "secret.txt"], ["secret.txt", "migrate"], ["migrate", "picture.bmp"]],
+    [
+        ["migrate", "secret.txt"],
+        pytest.param(["migrate"], marks=pytest.mark.slow),
+        pytest.param(["secret.txt"], marks=pytest.mark.slow),
+        pytest.param(["secret.txt", "migrate"], marks=pytest.mark.slow),
+        pytest.param(["migrate", "picture.bmp"], marks=pytest.mark.slow),
+    ],
     ids=" then ".join,
 )
 def test_another_home_takes_in_an_export_after_migration_and_purge(site, tmp_path, changes):
