@@ -1,9 +1,13 @@
-"""Homes that earlier releases made. Run as a program, this makes one with the present release: kept_homes.py NAME."""
+"""Homes that earlier releases made.
+
+Run as a program, this makes one, with two replicas, by the release that is installed: kept_homes.py NAME.
+"""
 
 import io
 import json
 import logging
 import os
+import shutil
 import socket
 import sys
 import tarfile
@@ -15,10 +19,13 @@ import msgspec
 from aipflow import Archive
 from aipflow.package.standards import SCHEMAS, schema_file
 from builders import drf_sip, dublin_core, eark_sip, folder
+from copies import with_replicas
 from judges import stored, tree
 from specimens import picture
 
 HOMES = Path(__file__).with_name("homes")
+REPLICAS = ("current", "lagging")  # the second was away during the purges
+PURGED_TEXTS = ("To be purged.", "To be purged whole.")
 
 
 def answers(archive):
@@ -34,31 +41,58 @@ def unpack(path, target):
     """The standards' schemas are not ours to carry, so they are put back from the package that has them."""
     with tarfile.open(path) as tar:
         tar.extractall(target, filter="data")
-    for path in target.glob("home/storage/**/schemas/*.xsd"):
+    for path in target.glob("*/**/content/**/schemas/*.xsd"):
         path.write_bytes(schema_file(path.name))
     return Archive(target / "home"), json.loads((target / "answers.json").read_text())
 
 
 def make(at, name):
     os.environ["LOGNAME"], socket.gethostname = "archivist", lambda: "archive.example"
-    archive = Archive(at / "home")
+    archive = with_replicas(Archive(at / "home"), *(f"../{replica}" for replica in REPLICAS))
     sheets = {
         "Administrative_IE": [["md_field", "md_value"], ["collection", "Harbour papers"]],
         "PREMIS_IE_rights": [["rights_basis", "act", "license_terms"], ["license", "dissemination", "Open"]],
     }
-    files = {"master/a.bmp": picture("BMP"), "master/cut.pcx": picture("PCX")[:200], "master/gone.txt": "To be purged."}
+    files = {
+        "master/a.bmp": picture("BMP"),
+        "master/cut.pcx": picture("PCX")[:200],
+        "master/gone.txt": PURGED_TEXTS[0],
+    }
     aip = stored(archive, drf_sip(at, sheets, files))
     sip = stored(archive, eark_sip(at / "sip", description=dublin_core(title="Minuets")))
+    doomed = stored(archive, folder(at / "doomed", {"all.txt": PURGED_TEXTS[1]}))
     archive.migrate()
     archive.update(aip.id, folder(at / "fix", {"é 100%.txt": "Added."}), partial=True)
+    archive.replicate()
+    if hasattr(archive, "resolve"):  # format 1 had no such command
+        set_a_history_aside(archive, sip.id)
     archive.correct(sip.id, {"title": "Minutes"})
     archive.link(sip.id, "parent", aip.id)
-    archive.purge(archive.plan_purge(aip.id, ["gone.txt"]), reason="An order")
+    archive.replicate()
     archive.audit()
-    (at / "answers.json").write_text(json.dumps(answers(archive)))
-    kept = {"answers.json": (at / "answers.json").read_bytes()} | {f"home/{p}": d for p, d in tree(at / "home").items()}
+    (at / "lagging").rename(at / "away")
+    archive.purge(archive.plan_purge(aip.id, ["gone.txt"]), reason="An order")
+    archive.purge(archive.plan_purge(doomed.id), reason="Another order")
+    (at / "away").rename(at / "lagging")
+    pack(at, name, json.dumps(answers(archive)))
+
+
+def set_a_history_aside(archive, identifier):
+    backup = shutil.copytree(archive.home, archive.home.with_name("backup"))
+    archive.correct(identifier, {"title": "Not chosen"})
+    archive.replicate()
+    shutil.rmtree(archive.home)
+    backup.rename(archive.home)
+    archive.correct(identifier, {"title": "Chosen"})
+    assert archive.resolve(identifier, keep="storage").exit_status == 0
+
+
+def pack(at, name, expected):
+    kept = {"answers.json": expected.encode()}
+    for place in ("home", *REPLICAS):
+        kept |= {f"{place}/{path}": data for path, data in tree(at / place).items()}
     HOMES.mkdir(exist_ok=True)
-    with tarfile.open(HOMES / f"{name}.tar.xz", "w:xz") as tar:
+    with tarfile.open(HOMES / f"{name}.tar.xz", "x:xz") as tar:
         for path, data in sorted(kept.items()):
             if data is not None and not path.startswith("home/reports/"):  # reports name the machine's own folders
                 member, data = tarfile.TarInfo(path), b"" if Path(path).name in SCHEMAS else data

@@ -1,5 +1,6 @@
 """What a release stored opens whole in every later one."""
 
+import json
 import sqlite3
 from contextlib import closing
 
@@ -11,8 +12,10 @@ from aipflow.catalogue.database import open_database
 from aipflow.catalogue.tables import metadata
 from aipflow.home import Home
 from builders import folder
+from copies import assert_valid_root
 from judges import assert_valid_eark, assert_valid_ocfl, command, exported
-from kept_homes import HOMES, answers, unpack
+from kept_homes import HOMES, PURGED_TEXTS, REPLICAS, answers, unpack
+from sites import Site, exit_statuses, files_with, read_only, statuses, unprivileged
 
 
 def within(old, new):
@@ -27,6 +30,8 @@ def test_a_kept_home_opens_whole_and_lives_on(tmp_path, kept):
     archive, expected = unpack(kept, tmp_path)
     assert within(expected, answers(archive))
     assert (archive.reindex().findings, within(expected, answers(archive))) == ([], True)
+    if (tmp_path / REPLICAS[0]).exists():
+        assert exit_statuses([*archive.adopt(), *archive.replicate()]) == {0}
     assert {done.status for done in archive.audit()} == {"intact"}
     assert [line.migrated for line in archive.watch().formats if line.puid == "fmt/116"] == [1]
     for aip in archive.list("harbour minutes"):
@@ -35,6 +40,45 @@ def test_a_kept_home_opens_whole_and_lives_on(tmp_path, kept):
         )
         assert_valid_eark(exported(archive, aip))
     assert_valid_ocfl(archive)
+
+
+def site_of(name, root):
+    unpack(HOMES / f"{name}.tar.xz", root)
+    return Site(root, *(f"../{replica}" for replica in REPLICAS))
+
+
+def assert_free_of_purged_bytes(*places):
+    for text in PURGED_TEXTS:
+        assert files_with(text, *places) == []
+
+
+def test_a_home_and_replicas_of_format_1_are_taken_over_without_a_manual_step(tmp_path):
+    site = site_of("format-1-replicas", tmp_path)
+    assert all(files_with(text, tmp_path / "lagging") for text in PURGED_TEXTS)
+
+    results = site.replicate()
+
+    assert [(done.replica, done.status) for done in results] == [("../lagging", "purged")] * 2
+    assert_free_of_purged_bytes(site.home, *site.replicas)
+    site.ingest({"later.txt": "Later."})
+    assert statuses(site.replicate()) == ["copied"] * 2
+    site.assert_sound(4)
+
+
+@pytest.mark.parametrize("name", ["format-1-replicas"])
+def test_a_new_home_is_restored_from_kept_replicas_that_are_read_only(tmp_path, name):
+    site = site_of(name, tmp_path)
+    expected = json.loads((tmp_path / "answers.json").read_text())
+    site.lose_home()
+
+    with read_only(site.replicas[0]), read_only(site.replicas[1]):
+        results = unprivileged(site.archive.restore)
+
+    assert [done.recovery for done in results if done.recovery] == ["restored"] * 3
+    assert exit_statuses(results) == {0}
+    assert within(expected["list"], answers(site.archive)["list"])
+    assert_free_of_purged_bytes(site.home)
+    assert_valid_root(site.storage, 3)
 
 
 def test_the_migrations_make_the_tables_that_the_code_expects(archive):
@@ -49,5 +93,5 @@ def test_a_newer_home_or_catalogue_is_refused(archive, capsys):
     for words in (["list"], ["reindex"]):
         status, _, errors = command(capsys, *words)
         assert (status, "Upgrade aipflow" in errors) == (2, True)
-    (archive.home / "state/format").write_text("2\n")
-    assert "has format 2" in command(capsys, "show", "any")[2]
+    (archive.home / "state/format").write_text("3\n")
+    assert "has format 3" in command(capsys, "show", "any")[2]
