@@ -118,7 +118,8 @@ class CopyIndex:
             return func.coalesce(func.sum(case((condition, 1), else_=0)), 0)
 
         is_due = copies.c.checked <= case(dict(due), value=witnesses.c.level)
-        is_overdue = copies.c.checked <= case(dict(overdue), value=witnesses.c.level)
+        # One that was found faulty without being read has no date, and is told of as faulty.
+        is_overdue = and_(copies.c.checked != "", copies.c.checked <= case(dict(overdue), value=witnesses.c.level))
         is_verified = and_(copies.c.status.in_(("intact", "repaired", "cold")), ~is_due)
         columns = {
             "aips": func.count(),

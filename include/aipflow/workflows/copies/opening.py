@@ -75,12 +75,13 @@ def why_not_there(replica: Replica, *, is_owner: bool) -> str:
 def _check_archive(home: Home, replica: Replica, marker: CopyMarker, opening: Opening) -> None:
     if marker.archive in archive_ids(home):
         return
-    replaces_lost_home = marker.is_of(home) and not replica.is_founded
+    replaces_lost_home = marker.is_of(home) and (opening.joins or not replica.is_founded)
     has_no_replica = not any(Replica(home, name).is_founded for name in replica_names(home))
     if not (replaces_lost_home or (opening.joins and has_no_replica)):
+        command = "restore" if has_no_replica or marker.is_of(home) else f"adopt {replica.name}"
         raise ForeignReplica(
             f"The replica {replica.name} belongs to another archive, whose home is {marker.home}. Mount the right "
-            f"disk. If this home replaces that one, run `aipflow restore` or `aipflow adopt {replica.name}`."
+            f"disk. If this home replaces that one, run `aipflow {command}`."
         )
     if not opening.is_dry_run:
         join_archive(home, marker.archive)
