@@ -8,10 +8,12 @@ from functools import partial
 from pathlib import Path
 
 from simulation import process
+from simulation.old_faults import OLD_FAULTS
 from simulation.search import scratch_folder, try_seed, workers
 from simulation.sequence import Report, play, step_numbers
 
 PROGRESS_EVERY = 100
+FAULTS_BY_NAME = {fault.__name__: fault for fault in OLD_FAULTS}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -21,11 +23,19 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--steps", type=int, default=30, help="random steps in each sequence (default: 30)")
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="worker processes (default: one a core)")
     parser.add_argument("--no-shrink", action="store_true", help="print failures as they were found")
+    parser.add_argument(
+        "--old-faults",
+        nargs="*",
+        metavar="NAME",
+        help="put these old faults back (default: each in turn), and fail unless they are found",
+    )
     parser.add_argument("--replay", metavar="SEED[:STEP,...]", help="play one sequence, or some of its steps")
     parser.add_argument("--keep", metavar="FOLDER", type=Path, help="replay in this new folder, and leave it there")
     arguments = parser.parse_args()
     if arguments.keep and arguments.keep.exists():
         parser.error(f"{arguments.keep} exists already")
+    if unknown := set(arguments.old_faults or ()) - FAULTS_BY_NAME.keys():
+        parser.error(f"there is no old fault {min(unknown)}. Choose from: {', '.join(FAULTS_BY_NAME)}")
     return arguments
 
 
@@ -65,6 +75,21 @@ def search(arguments: argparse.Namespace, scratch: Path) -> int:
     return 1 if failed else 0
 
 
+def hunt(name: str, arguments: argparse.Namespace, scratch: Path) -> bool:
+    """Play sequences with an old fault put back, until one breaks a promise. Tell whether one did."""
+    seeds = range(arguments.first, arguments.first + arguments.sequences)
+    attempt = partial(try_seed, steps=step_numbers(arguments.steps), scratch=scratch, should_shrink=False)
+    steps = 0
+    with workers(arguments.jobs, FAULTS_BY_NAME[name]) as pool:
+        for report in pool.map(attempt, seeds):
+            steps += len(report.steps)
+            if report.breach:
+                print(f"{name}: found after {steps} steps, at seed {report.seed}. {report.breach}", flush=True)
+                return True
+    print(f"{name}: NOT FOUND in {steps} steps", flush=True)
+    return False
+
+
 def main() -> int:
     arguments = parse_arguments()
     # The order of a set of strings must be the same in a replay.
@@ -73,6 +98,9 @@ def main() -> int:
     with scratch_folder() as scratch:
         if arguments.replay:
             return replay(arguments, scratch)
+        if arguments.old_faults is not None:
+            found = [hunt(name, arguments, scratch) for name in arguments.old_faults or FAULTS_BY_NAME]
+            return 0 if all(found) else 1
         return search(arguments, scratch)
 
 

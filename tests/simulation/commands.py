@@ -1,5 +1,6 @@
 """What an operator asks of aipflow. Each function chooses a command's arguments, and gives the call to make."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ from simulation.deliveries import make_folder, make_sip
 from simulation.dice import Dice
 from simulation.model import Model, Purge
 from simulation.objects import id_of
-from simulation.world import REPLICAS, World
+from simulation.world import REPLICAS, STORAGE, World
 
 QUICK_CHECKS = ("storage", "catalogue", "replicas", "fixity")
 
@@ -28,6 +29,7 @@ class Call:
     purge: Purge | None = None
     keep: str = ""  # the copy whose history is chosen
     is_dry_run: bool = False
+    is_of_all: bool = True  # it does not choose among the AIPs
 
     def __str__(self) -> str:
         dry_run = "--dry-run" if self.is_dry_run else ""
@@ -106,6 +108,24 @@ def link(turn: Turn) -> Call:
     return Call("link", f"--{relation} {other}", lambda archive: archive.link(id_of(uri), relation, other), uri=uri)
 
 
+def migrate(turn: Turn) -> Call:
+    return Call("migrate", "", lambda archive: archive.migrate())
+
+
+def look(turn: Turn) -> Call:
+    """Run one of the commands that only tell of the holdings."""
+    uri = turn.pick_uri()
+    calls = {
+        "list": lambda archive: archive.list(),
+        "show": lambda archive: archive.show(id_of(uri)),
+        "diff": lambda archive: archive.diff(id_of(uri), 1, 2),
+        "watch": lambda archive: archive.watch(),
+        "validate": lambda archive: archive.validate(archive.home / STORAGE),
+    }
+    command = turn.dice.pick(calls)
+    return Call(command, "", calls[command], uri=uri if command in ("show", "diff") else "")
+
+
 def export(turn: Turn) -> Call:
     uri = turn.pick_uri()
     form = turn.dice.weighted({"aip": 4, "original": 1, "dip": 1})
@@ -138,7 +158,7 @@ def purge_file(turn: Turn) -> Call:
     inventories = {uri: found.inventory for uri, found in turn.world.now.storage.objects.items() if found.inventory}
     uri = turn.dice.pick(inventories)
     inventory = inventories[uri]
-    path = turn.dice.pick(inventory.payload)
+    path = turn.dice.pick(path for path in inventory.payload if re.fullmatch(r"submission/.*\.txt", path))
     purge = Purge(uri=uri, origins=(inventory.origin,), reason=f"Order {turn.step}", digest=inventory.payload[path])
     return _purge(purge, [path])
 
@@ -149,6 +169,16 @@ def audit(turn: Turn) -> Call:
 
 def repair(turn: Turn) -> Call:
     return Call("repair", "", lambda archive: archive.audit(repair=True))
+
+
+def audit_some(turn: Turn) -> Call:
+    """Audit or repair one AIP, or those that are due."""
+    is_repair = turn.dice.chance(0.5)
+    command = "repair" if is_repair else "audit"
+    if turn.dice.chance(0.5):
+        return Call(command, "--due", lambda archive: archive.audit(due=True, repair=is_repair), is_of_all=False)
+    uri = turn.pick_uri()
+    return Call(command, "", lambda archive: archive.audit(id_of(uri), repair=is_repair), uri=uri, is_of_all=False)
 
 
 def replicate(turn: Turn) -> Call:
@@ -228,11 +258,14 @@ COMMANDS = {
     correct: 4,
     rollback: 1,
     link: 1.5,
+    migrate: 1.5,
+    look: 2,
     export: 4,
     purge_aip: 2,
     purge_file: 4,
     audit: 3,
     repair: 5,
+    audit_some: 2,
     replicate: 9,
     replicate_afresh: 1.5,
     restore: 4,

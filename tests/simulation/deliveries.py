@@ -1,7 +1,10 @@
 """Tiny deliveries, some of which share bytes."""
 
 import hashlib
+from io import BytesIO
 from pathlib import Path
+
+from PIL import Image
 
 from builders import drf_sip, folder
 from simulation.dice import Dice
@@ -14,11 +17,19 @@ NAMES = ("own.txt", "twin.txt", "a.txt", "b.txt")
 SHARED = ("The quay is to be mended.\n", "The harbour dues are raised.\n")
 
 
-def _files(step: int, dice: Dice) -> dict[str, str]:
+def _bitmap(shade: int) -> bytes:
+    file = BytesIO()
+    Image.new("RGB", (2, 2), (shade, 0, 0)).save(file, "BMP")
+    return file.getvalue()
+
+
+def _files(step: int, dice: Dice) -> dict[str, str | bytes]:
     files = {"own.txt": f"Delivered at step {step}, and at no other.\n"}
     files[dice.pick(["a.txt", "b.txt"])] = dice.pick(SHARED)
     if dice.chance(0.2):
         files["twin.txt"] = files["own.txt"]
+    if dice.chance(0.3):
+        files["picture.bmp"] = _bitmap(step)
     return files
 
 

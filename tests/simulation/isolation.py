@@ -22,7 +22,7 @@ def ends_in_order(event: Event) -> Iterator[str]:
         return
     if not isinstance(error, AipflowError | OSError):
         yield "it crashed:\n" + "".join(traceback.format_exception(error, limit=-4))
-    elif event.call.command in OVER_ALL_AIPS and _can_start(event):
+    elif event.call.command in OVER_ALL_AIPS and not event.call.uri and _can_start(event):
         yield f"the whole run stopped: {error!r}"
 
 
@@ -44,7 +44,7 @@ def _untroubled(event: Event) -> Iterator[str]:
 
 
 def audit_reaches_every_aip(event: Event) -> Iterator[str]:
-    if not event.answered("audit", "repair"):
+    if not event.answered("audit", "repair") or not event.call.is_of_all:
         return
     statuses = {row.id: row.status for row in event.rows}
     for uri in event.after.storage.objects:

@@ -1,12 +1,13 @@
 """What the model remembers: which AIPs there have been, what was purged, and what must still be there."""
 
+import re
 from dataclasses import dataclass, field
 
 from simulation.objects import History, OcflObject, Origin, continues
 from simulation.world import Snapshot
 
 # A purge of files writes these anew in every version.
-REWRITTEN = ("/content/METS.xml", "/content/manifest.txt", "/content/metadata/other/aip.json")
+REWRITTEN = re.compile(r"v\d+/content/((representations/[^/]+/)?METS\.xml|manifest\.txt|metadata/other/aip\.json)")
 
 
 @dataclass
@@ -47,7 +48,7 @@ class Model:
                 self.histories.add((inventory.origin.uri, inventory.history))
                 aip.digests.update(inventory.stored.values())
                 aip.payload.update(inventory.payload.values())
-                aip.rewritten.update(digest for path, digest in inventory.stored.items() if path.endswith(REWRITTEN))
+                aip.rewritten.update(digest for path, digest in inventory.stored.items() if REWRITTEN.fullmatch(path))
 
     def is_latest(self, uri: str, history: History) -> bool:
         """Whether a history has every version that there has ever been under this ID."""

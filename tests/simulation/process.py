@@ -23,6 +23,12 @@ CAPABILITY_VERSION = 0x20080522
 DAC_OVERRIDE = 1 << 1
 DAC_READ_SEARCH = 1 << 2
 
+PLAIN_TEXT = Format("x-fmt/111", "Plain Text File", "", "text/plain", "")
+PICTURES = {
+    ".bmp": Format("fmt/116", "Windows Bitmap", "3.0", "image/bmp", ""),
+    ".tif": Format("fmt/353", "Tagged Image File Format", "", "image/tiff", ""),
+}
+
 START = datetime(2030, 1, 1, tzinfo=UTC)
 CHANGES_TO_DISK = {"os.rename", "os.link", "os.mkdir", "os.remove", "os.rmdir"}
 
@@ -41,7 +47,7 @@ class Clock(datetime):
         return int(cls.moment.timestamp()) * 10**9
 
 
-class PlainTextIdentifier:
+class ExtensionIdentifier:
     def __init__(self, home):
         pass
 
@@ -49,7 +55,7 @@ class PlainTextIdentifier:
         return components.software("Simulation", "1")
 
     def identify(self, folder, paths):
-        return dict.fromkeys(paths, Format("x-fmt/111", "Plain Text File", "", "text/plain", ""))
+        return {path: PICTURES.get(os.path.splitext(path)[1], PLAIN_TEXT) for path in paths}
 
 
 _uuids = random.Random()
@@ -67,7 +73,7 @@ def prepare() -> None:
     text.datetime = Clock
     text.time = Clock
     uuid.uuid4 = lambda: uuid.UUID(int=_uuids.getrandbits(128), version=4)
-    components.format_identifier = PlainTextIdentifier
+    components.format_identifier = ExtensionIdentifier
     components.format_validators = lambda home: []
     gate.load_suites = lambda home: {}
     sys.addaudithook(_refuse_if_full)

@@ -118,7 +118,7 @@ def _summary(event: Event) -> str:
         return "ok" if event.result.ok else "not ok"
     told = []
     for row in event.rows:
-        if hasattr(row, "status"):
+        if hasattr(row, "status") and hasattr(row, "findings"):
             rules = sorted({finding.rule for finding in row.findings if finding.level != "info"})
             copy = Path(getattr(row, "replica", "") or getattr(row, "copy", "")).name
             told.append(" ".join(filter(None, [getattr(row, "id", ""), copy, row.status, *rules])))

@@ -10,7 +10,7 @@ from simulation.event import Event
 from simulation.objects import MARKER, Copy, OcflObject, continues, id_of, objects_among
 from simulation.world import COPIES, REPLICAS, STORAGE, Snapshot
 
-READ_ONLY_COMMANDS = ("audit", "export", "doctor", "health", "reindex")
+READ_ONLY_COMMANDS = ("audit", "export", "doctor", "health", "reindex", "list", "show", "diff", "watch", "validate")
 
 
 def changed_paths(before: Copy, after: Copy) -> list[str]:

@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -27,8 +27,14 @@ def scratch_folder() -> Iterator[Path]:
 
 
 @contextmanager
-def workers(jobs: int) -> Iterator[ProcessPoolExecutor]:
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), initializer=process.prepare)
+def workers(jobs: int, fault: Callable[[], None] = lambda: None) -> Iterator[ProcessPoolExecutor]:
+    """Start processes that are prepared for the simulation, and have this fault put into aipflow."""
+
+    def prepare() -> None:
+        process.prepare()
+        fault()
+
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), initializer=prepare)
     try:
         yield pool
     finally:

@@ -97,7 +97,7 @@ def audit_rows_are_true(event: Event) -> Iterator[str]:
 
 def audit_status_is_true(event: Event) -> Iterator[str]:
     """A replica that is merely behind is only a warning."""
-    if not event.succeeded("audit", "repair"):
+    if not event.succeeded("audit", "repair") or not event.call.is_of_all:
         return
     claim = "it exits with 0"
     yield from _prefixed(claim, _out_of_reach(event))

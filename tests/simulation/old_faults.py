@@ -1,0 +1,132 @@
+"""Faults that aipflow once had. Putting them back, one at a time, shows that the simulation can fail.
+
+Each function changes its process for good.
+"""
+
+import os
+
+from aipflow.errors import EnvironmentFault
+from aipflow.storage.replicas import replica_names
+from aipflow.storage.stores import PRIMARY
+from aipflow.workflows import doctor, lineage
+from aipflow.workflows.copies import (
+    act,
+    audit,
+    census,
+    comparison,
+    copy_set,
+    decide,
+    handing_out,
+    heal,
+    listing,
+    opening,
+    policy,
+    purge,
+    restore,
+    sources,
+)
+from aipflow.workflows.copies.plan import LOOK
+from aipflow.workflows.ingest import minting
+from aipflow.workflows.purge import rebuild
+
+
+def repair_overwrites_a_replica_that_is_ahead() -> None:
+    choose = decide._choose
+
+    def choose_the_storage(listings, known, purges):
+        return choose(listings[:1], known, purges) or choose(listings, known, purges)
+
+    decide._choose = choose_the_storage
+    lineage.is_ancestor = lambda earlier, later, entries: True
+
+
+def purge_keeps_a_damaged_twin() -> None:
+    def any_twin(stored, digest):
+        paths = (stored.root / path for path in stored.inventory.manifest[digest])
+        return next((path for path in paths if path.is_file()), None)
+
+    purge.MEND_STORAGE = LOOK
+    rebuild._best_twin = any_twin
+
+
+def older_backup_undoes_a_purge() -> None:
+    copy_set.CopySet._entries_of_replicas = lambda self: []
+    handing_out._purges_on = lambda holdings, replica: []
+
+
+def purge_is_registered_though_not_done() -> None:
+    def register_anyway(self, copy, verdict):
+        uri = verdict.known.purges[0].uri if verdict.known.purges else ""
+        if copy.copy in self._copies.replicas and (entries := self._copies.unregistered(copy.copy, uri)):
+            with self._noting_faults(copy.copy):
+                self._copies.begin_writing(copy.copy)
+                self._copies.register(copy.copy, entries)
+        else:
+            register(self, copy, verdict)
+
+    register = act.Actor.register_purges
+    act.Actor.register_purges = register_anyway
+
+
+def doctor_takes_the_catalogues_word_for_a_replica() -> None:
+    def ask_the_catalogue(holdings):
+        names = (name for name in replica_names(holdings.home) if not policy.lagging(holdings, name))
+        return comparison.Comparison(lines=[f"{name} is up to date." for name in names])
+
+    doctor.compare_listings = ask_the_catalogue
+
+
+def restore_needs_to_write_to_its_source() -> None:
+    candidates = sources.Sources.candidates
+
+    def writable_candidates(self, digest):
+        return (source for source in candidates(self, digest) if os.access(source.listing.store.root, os.W_OK))
+
+    sources.Sources.candidates = writable_candidates
+
+
+def restore_passes_over_a_replica_that_is_away() -> None:
+    row_of_run = restore.row_of_run
+    restore.row_of_run = lambda findings, out_of_reach: row_of_run(findings, {})
+
+
+def unreadable_file_stops_the_audit() -> None:
+    def stop(self, path, fault):
+        raise EnvironmentFault(str(fault))
+
+    listing.CopyListing.note_fault = stop
+
+
+def audit_misses_an_aip_that_only_a_replica_has() -> None:
+    def list_the_storage(copies):
+        return census.Census(held={PRIMARY: census.identifiers_in(copies.store(PRIMARY))})
+
+    audit.take_census = list_the_storage
+
+
+def copied_home_writes_to_the_replicas() -> None:
+    opening._objection = lambda home, name, marker, is_owner: ""
+
+
+def delivery_is_called_unchanged_while_damaged() -> None:
+    heal.heal = lambda holdings, related, offered, user: []
+
+
+def restored_home_gives_an_id_again() -> None:
+    minting._learn_from_replicas = lambda holdings: set()
+
+
+OLD_FAULTS = (
+    repair_overwrites_a_replica_that_is_ahead,
+    purge_keeps_a_damaged_twin,
+    older_backup_undoes_a_purge,
+    purge_is_registered_though_not_done,
+    doctor_takes_the_catalogues_word_for_a_replica,
+    restore_needs_to_write_to_its_source,
+    restore_passes_over_a_replica_that_is_away,
+    unreadable_file_stops_the_audit,
+    audit_misses_an_aip_that_only_a_replica_has,
+    copied_home_writes_to_the_replicas,
+    delivery_is_called_unchanged_while_damaged,
+    restored_home_gives_an_id_again,
+)
