@@ -183,7 +183,7 @@ def test_a_diverged_replica_is_not_said_to_be_merely_behind(site):
     site.put_back(backup)
     site.archive.correct(aip, {"title": "Another"})
     site.archive.replicate()
-    assert concerns(site).keys() & {"diverged", "replica"} == {"diverged"}
+    assert concerns(site).keys() == {"diverged"}
     assert f"aipflow resolve {aip}" in site.doctor("fixity").detail
 
 

@@ -120,8 +120,8 @@ def test_a_worker_that_is_killed_is_retried_and_the_copies_are_kept_and_healed(s
 
     [copy] = wait_for(lambda: list((service.home.parent / "replica").glob("???/**/survivor.txt")))
     [original] = (service.home / "storage").rglob("survivor.txt")
+    aip = Archive(service.home).ingest(tmp_path / "box")  # before the damage, which a delivery would heal
     original.write_text("It rots.")
-    aip = Archive(service.home).ingest(tmp_path / "box")
     assert service.trigger("fixity_audit", aips=[aip.id], repair=False)["state"] == "failed"
     assert service.trigger("fixity_audit", aips=[aip.id])["state"] == "success"
     assert original.read_text() == copy.read_text() == "It survives."
