@@ -146,8 +146,9 @@ class Reporter:
     def _gone_back(self, copy: CopyVerdict, verdict: Verdict) -> Finding:
         assert verdict.history
         witness = verdict.known.witness
-        if not (verdict.falls_short and witness and copy.copy == PRIMARY):
-            had = verdict.history.newest if copy.copy == PRIMARY else copy.due
+        if self._result.given_up or not (verdict.falls_short and witness and copy.copy == PRIMARY):
+            newest = max(verdict.history.newest, witness.version if witness else 0)
+            had = newest if copy.copy == PRIMARY else copy.due
             return error(
                 "AUDIT-OLDER", copy.copy, f"This copy has gone back to version {copy.version}, from version {had}."
             )
