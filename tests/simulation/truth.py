@@ -183,8 +183,7 @@ def doctor_is_true(event: Event) -> Iterator[str]:
     if replicas.ok:
         yield from _prefixed("the replicas are called fine", _out_of_reach(event))
     for name in REPLICAS:
-        is_link = event.world.place(name).is_symlink()  # which may be the only name of the other replica's disk
-        if not is_link and f"{event.world.name_of(name)} is up to date" in replicas.detail:
+        if f"{event.world.name_of(name)} is up to date" in replicas.detail and not event.world.is_link(name):
             yield from _prefixed(f"{name} is called up to date", replica_lags(event, name))
             yield from _prefixed(f"{name} is called up to date", unfinished_purges(event, name))
 

@@ -102,7 +102,12 @@ class World:
         return copy if copy == STORAGE else str(self.place(copy))
 
     def copy_named(self, name: str) -> str:
-        return Path(name).name
+        """The copy that a name leads to, which is the other replica if it is a link."""
+        return Path(name).resolve().name
+
+    def is_link(self, copy: str) -> bool:
+        """Whether a place is a second name for the other replica, and so no copy."""
+        return self.place(copy).is_symlink()
 
     @property
     def mounted(self) -> list[str]:
@@ -118,7 +123,7 @@ class World:
         return self.now
 
     def _read_copy(self, name: str) -> Copy:
-        if self.place(name).is_symlink():  # a second name for the other replica, and so no copy
+        if self.is_link(name):
             return Copy(Tree())
         tree = self.reader.read(self.place(name))
         if self.snapshots and self.now.copies[name].tree == tree:
