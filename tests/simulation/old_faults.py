@@ -6,6 +6,7 @@ Each function changes its process for good.
 import os
 
 from aipflow.errors import EnvironmentFault
+from aipflow.package.identifiers import uri_of
 from aipflow.storage.replicas import replica_names
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows import doctor, lineage
@@ -56,8 +57,8 @@ def older_backup_undoes_a_purge() -> None:
 
 def purge_is_registered_though_not_done() -> None:
     def register_anyway(self, copy, verdict):
-        uri = verdict.known.purges[0].uri if verdict.known.purges else ""
-        if copy.copy in self._copies.replicas and (entries := self._copies.unregistered(copy.copy, uri)):
+        entries = self._copies.unregistered(copy.copy, uri_of(self._id))
+        if entries and copy.copy in self._copies.replicas:
             with self._noting_faults(copy.copy):
                 self._copies.begin_writing(copy.copy)
                 self._copies.register(copy.copy, entries)

@@ -126,7 +126,8 @@ def gives_no_id_twice(event: Event) -> Iterator[str]:
             continue
         earlier = [model.aips[origin] for origin in model.origins(uri)]
         is_same_aip = any(aip.payload >= found.inventory.first_payload for aip in earlier)
-        if earlier and not is_same_aip and (trace := _trace_of(event, uri)):
+        trace = _trace_of(event, uri) if earlier and not is_same_aip else ""
+        if trace:
             yield f"{id_of(uri)} is given to a second AIP, though {trace}"
 
 

@@ -92,7 +92,8 @@ def check_storage_marker(home: Home, store: Store) -> CopyMarker | None:
         marker = decode_marker(store.read(MARKER))
     except OSError:
         return None
-    if marker and marker.archive not in (known := archive_ids(home)):
+    known = archive_ids(home)
+    if marker and marker.archive not in known:
         if known and not marker.is_of(home):
             raise EnvironmentFault(
                 f"The storage at {home.storage} belongs to another archive, whose home is {marker.home}. "

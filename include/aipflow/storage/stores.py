@@ -145,7 +145,8 @@ class DiskStore(Store):
         self._scratch = scratch or root
 
     def listing(self, folder: str) -> dict[str, int]:
-        found, waiting = dict[str, int](), [""]
+        found: dict[str, int] = {}
+        waiting = [""]
         for prefix in waiting:
             with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self.root / folder / prefix) as entries:
                 children = {prefix + entry.name: entry.stat(follow_symlinks=False) for entry in entries}

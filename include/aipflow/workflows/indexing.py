@@ -37,7 +37,9 @@ def _witness(catalogue: Catalogue, aip: StoredAip, purges: Sequence[PurgeEntry])
     lineage.need_continuing(aip.id, history, catalogue.copies.witness(aip.id), purges)
     states = catalogue.copies.states(aip.id)
     states = states or {state.copy: state for state in read_checks(aip.object.root) if state.id == aip.id}
-    own = states.get(PRIMARY) or CopyState(aip.id, PRIMARY, 0, 0, aip.at(1).created, "written")
+    own = states.get(PRIMARY)
+    if not own:
+        own = CopyState(aip.id, PRIMARY, version=0, bytes=0, checked=aip.at(1).created, status="written")
     sizes = aip.object.stored_bytes()
     states[PRIMARY] = replace(own, version=aip.version, bytes=sizes.total())
     witness = lineage.witness_of(aip.id, history, _level(aip), cold=_asks_for_cold(aip))

@@ -106,7 +106,12 @@ def _reader(uid: int) -> Callable[[Path], bool]:
         needed = os.R_OK | os.X_OK if stat.S_ISDIR(status.st_mode) else os.R_OK
         if uid == os.getuid():
             return os.access(path, needed) or not path.exists()
-        shift = 6 if status.st_uid == uid else 3 if status.st_gid in groups else 0
-        return uid == 0 or (status.st_mode >> shift) & needed == needed
+        if status.st_uid == uid:
+            granted = status.st_mode >> 6
+        elif status.st_gid in groups:
+            granted = status.st_mode >> 3
+        else:
+            granted = status.st_mode
+        return uid == 0 or granted & needed == needed
 
     return can_read

@@ -135,7 +135,16 @@ class Actor:
     def revoke_purges(self, history: Inventory, user: str) -> None:
         """Say that the purges of format 1 which name this ID do not mean this history."""
         reason = "A person chose to keep this AIP, which a purge of uncertain origin named."
-        entry = PurgeEntry(history.id, timestamp(), user, reason, False, {}, lineage.origin_of(history), revokes=True)
+        entry = PurgeEntry(
+            uri=history.id,
+            time=timestamp(),
+            user=user,
+            reason=reason,
+            whole=False,
+            files={},
+            origin=lineage.origin_of(history),
+            revokes=True,
+        )
         self._copies.holdings.purges.learn([entry])
 
 

@@ -20,7 +20,8 @@ from aipflow.workflows.copies.opening import why_not_there
 def adopt(home: Home, only: str | None = None, *, dry_run: bool = False) -> Iterator[Adopted]:
     """Take over every copy of this home's archive; or the one that is named, even if it is another archive's."""
     names = [PRIMARY, *replica_names(home)]
-    if only is not None and (only := name_of(only)) not in names:
+    only = None if only is None else name_of(only)
+    if only is not None and only not in names:
         raise WrongCall(f'There is no copy "{only}". Choose one of: {", ".join(names)}.')
     adoption = _Adoption(home, is_dry_run=dry_run)
     for name in names:
@@ -46,7 +47,8 @@ class _Adoption:
     def take(self, name: str, *, is_named: bool) -> Adopted:
         home = self._home
         store = self._store(name)
-        if name != PRIMARY and not (replica := Replica(home, name)).is_there():
+        replica = None if name == PRIMARY else Replica(home, name)
+        if replica and not replica.is_there():
             if replica.is_founded:
                 raise EnvironmentFault(why_not_there(replica, is_owner=True))
             return Adopted(name, "unchanged")

@@ -74,7 +74,8 @@ def _identifier_at(store: Store, folder: str) -> str | None:
         raise
     except OSError:
         return None  # and the folder is reported
-    return identifier if inventory and belongs(identifier := identifier_of(inventory.id)) else None
+    identifier = identifier_of(inventory.id) if inventory else ""
+    return identifier if belongs(identifier) else None
 
 
 def _read_elsewhere(copies: CopySet, name: str) -> set[str]:

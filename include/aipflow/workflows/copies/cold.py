@@ -38,7 +38,8 @@ def _has_stamp(listing: CopyListing, history: Inventory, version: int, copies: S
 
 def check_cold_files(listing: CopyListing, copies: Sequence[CopyListing]) -> None:
     """Compare each cold file that was tried with what the copy's own history says of it."""
-    if not listing.cold or not (history := listing.history):
+    history = listing.history
+    if not listing.cold or not history:
         return
     content = history.content()
     md5s = history.md5s()

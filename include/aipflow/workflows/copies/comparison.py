@@ -35,7 +35,9 @@ def compare_listings(holdings: Holdings) -> Comparison:
     found: dict[tuple[str, str], list[str]] = defaultdict(list)  # the AIPs, by copy and status
     for identifier in sorted({*census.identifiers, *holdings.catalogue().copies.witnessed()}):
         result = reconcile(copies, identifier, order)
-        for name, copy in result.after.copies.items() if not result.is_nothing else ():
+        if result.is_nothing:
+            continue
+        for name, copy in result.after.copies.items():
             found[name, "purge" if copy.awaits_purge else result.status_of(name)].append(identifier)
 
     comparison = Comparison()
@@ -63,7 +65,8 @@ def _faults_of(copies: CopySet, name: str, found: dict[tuple[str, str], list[str
     for status, (what, advice) in FAULTS.items():
         if identifiers := found.get((name, status)):
             faults.append(f"{name} {what} {counted(len(identifiers), 'AIP')}, first {identifiers[0]}. {advice}")
-    if name in copies.in_reach and (pending := awaiting_purge(copies, [name])):
+    pending = awaiting_purge(copies, [name]) if name in copies.in_reach else set()
+    if pending:
         faults.append(f"The purge of {counted(len(pending), 'AIP')} has yet to reach {name}. Run `aipflow replicate`.")
     elif awaiting := found.get((name, "purge")):
         faults.append(f"{name} has purged files in {counted(len(awaiting), 'AIP')}. Run `aipflow audit --repair`.")

@@ -51,7 +51,8 @@ def _lags(storage: CopyVerdict) -> bool:
 
 def _disputes_a_purge(listing: CopyListing, known: Knowledge) -> bool:
     """Format 1 let a copied home write its purges into the register of a replica that was then repaired."""
-    if listing.fault or not (history := listing.history):
+    history = listing.history
+    if listing.fault or not history:
         return False
     outstanding = lineage.outstanding_purges(history, known.purges)
     certain = [entry for entry in outstanding if entry.origin]

@@ -66,7 +66,8 @@ class Reporter:
         if work.has_purged:
             yield info("AUDIT-PURGED", name, "Carried out a purge that this copy had missed.")
         was_damaged = status_in(result.before.copies[name], result.before) == "damaged"
-        if was_damaged and not work.has_purged and (count := max(work.mended, work.files)):
+        count = max(work.mended, work.files)
+        if was_damaged and count and not work.has_purged:
             kept = "".join(f" What was there is in {folder.relative_to(home)} in the home." for folder in work.kept_in)
             yield info("AUDIT-REPAIRED", name, f"Put {counted(count, 'file')} right.{kept}")
         if name == PRIMARY and result.given_up:
@@ -191,7 +192,8 @@ class Reporter:
         if not copy.listing.has(path):
             return error("AUDIT-MISSING", location, "The file is missing.")
         found = copy.listing.files[path]
-        if (size := self._right_size(verdict, path, digest)) and found < size:
+        size = self._right_size(verdict, path, digest)
+        if size and found < size:
             return error("AUDIT-TRUNCATED", location, f"The file has only {found:,} of its {counted(size, 'byte')}.")
         is_unreadable = copy.listing.digests.get(path) == BAD_SECTOR
         return error(

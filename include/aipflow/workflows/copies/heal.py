@@ -47,7 +47,8 @@ def heal(holdings: Holdings, related: Iterable[str], offered: Mapping[str, Path]
         told = Reporter(holdings, result).all_about(PRIMARY)
         if is_related and result.after.outstanding:
             raise DamagedAip(f"This belongs to {identifier}, which has yet to undergo a purge. {ADVICE}")
-        if is_related and (left := _bad_files(holdings, identifier, offered)):
+        left = _bad_files(holdings, identifier, offered) if is_related else []
+        if left:
             why = work.fault or next((found.message for found in told if found.level is Level.ERROR), ADVICE)
             raise DamagedAip(f"{identifier} has no good copy of {left[0]}, and it could not be put back. {why}")
         if work.has_changed:

@@ -77,6 +77,7 @@ def _entry(holdings: Holdings, plan: Purge, found: Reconciled, reason: str, user
     verdict = found.after
     history = verdict.storage.listing.history or verdict.history
     witness = verdict.known.witness
+    remembered_origin = witness.origin if witness else ""
     is_stored = plan.version is not None
     return PurgeEntry(
         uri=uri_of(plan.id),
@@ -85,7 +86,7 @@ def _entry(holdings: Holdings, plan: Purge, found: Reconciled, reason: str, user
         reason=reason,
         whole=plan.whole,
         files={} if plan.whole else {file.path: file.sha256 for file in plan.files},
-        origin=lineage.origin_of(history) if history else witness.origin if witness else "",
+        origin=lineage.origin_of(history) if history else remembered_origin,
         sizes=sizes_of(holdings.as_stored(plan.id), plan) if is_stored else {},
     )
 

@@ -89,7 +89,7 @@ def update_index(holdings: Holdings, identifier: str, verdict: Verdict, work: Wo
 def note_missing(holdings: Holdings, identifier: str) -> None:
     """Remember an AIP that is known only from a replica, so that its ID is not given again and an audit takes it."""
     detail = f"{PRIMARY}: A replica knows of it, and the storage does not have it. Run `aipflow restore`."
-    state = CopyState(identifier, PRIMARY, 0, 0, "", "damaged", detail)
+    state = CopyState(identifier, PRIMARY, version=0, bytes=0, checked="", status="damaged", detail=detail)
     holdings.catalogue().copies.record([state], Witness(identifier, 0, "", LEVELS[0]))
 
 
@@ -114,7 +114,8 @@ def record_result(copies: CopySet, result: Reconciled, user: str) -> None:
             states.append(state)
         elif name in old_states:
             index.forget_state(result.id, name)
-    if index.witness(result.id) != verdict.known.witness and (current := old_states.get(PRIMARY)):
+    current = old_states.get(PRIMARY)
+    if current and index.witness(result.id) != verdict.known.witness:
         # A version was committed while the replicas were being written.
         states[0] = replace(states[0], version=current.version, bytes=current.bytes)
     index.record(state for state in states if state != old_states.get(state.copy))
@@ -125,7 +126,7 @@ def _state_of(result: Reconciled, name: str, old: CopyState | None, reporter: Re
     copy = result.after.copies[name]
     status = result.status_of(name)
     version = copy.version - 1 if copy.is_unpublished else max(copy.version, copy.due)
-    state = CopyState(result.id, name, version, copy.listing.content_bytes, timestamp(), status)
+    state = CopyState(result.id, name, version, bytes=copy.listing.content_bytes, checked=timestamp(), status=status)
     if status in ("damaged", "diverged", "unknown"):
         checked = state.checked if copy.listing.is_read_whole else ""
         version = 0 if status == "diverged" and name != PRIMARY else version

@@ -8,7 +8,7 @@ from aipflow.errors import EnvironmentFault, WrongCall, describe
 from aipflow.model.copies import Replicated
 from aipflow.model.finding import Finding, Level, error, has_errors
 from aipflow.model.text import counted, days_ago, timestamp
-from aipflow.storage.replicas import ELSEWHERE, Replica, replica_names
+from aipflow.storage.replicas import ELSEWHERE, Replica, name_of, replica_names
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows.copies.census import Census, awaiting_purge, encode_identifiers, identify, take_census
 from aipflow.workflows.copies.copy_set import CopySet
@@ -37,7 +37,8 @@ def replicate(
     With `only_news`, all are compared only once a day, and otherwise just those that the catalogue knows to lag.
     """
     home = holdings.home
-    if afresh is not None and (afresh := afresh.rstrip("/")) not in replica_names(home):
+    afresh = None if afresh is None else name_of(afresh)
+    if afresh is not None and afresh not in replica_names(home):
         raise WrongCall(f'There is no replica "{afresh}" in {home.settings_file}.')
     copies = CopySet(holdings, Opening(is_dry_run=dry_run, founds=True, afresh=afresh))
     identifiers = [identify(copies, name) for name in names]
@@ -97,7 +98,8 @@ class _Run:
             return
         reporter = Reporter(self._copies.holdings, result)
         for name in result.after.copies:
-            if name not in result.out_of_reach and (row := self._row(result, name, reporter)):
+            row = None if name in result.out_of_reach else self._row(result, name, reporter)
+            if row:
                 yield row
 
     def _row(self, result: Reconciled, name: str, reporter: Reporter) -> Replicated | None:
@@ -117,8 +119,16 @@ class _Run:
         is_asked_for = self._are_named and name != PRIMARY and result.after.copies[name].is_wanted
         if status == "unchanged" and not is_asked_for and not findings:
             return None
-        version = result.after.copies[name].version
-        return Replicated(result.id, name, status, version, work.files, work.bytes, findings, result.planned(name))
+        return Replicated(
+            id=result.id,
+            replica=name,
+            status=status,
+            version=result.after.copies[name].version,
+            files=work.files,
+            bytes=work.bytes,
+            findings=findings,
+            planned=result.planned(name),
+        )
 
     def _status(self, result: Reconciled, name: str) -> str:
         work = result.work_on(name)
@@ -168,7 +178,8 @@ class _Run:
             return
         if not self._are_named or name in self._troubles:
             replica.note_trouble(self._troubles.get(name, trouble))
-        if census and name not in census.unlisted and (record := index.replica(name)):
+        record = index.replica(name)
+        if record and census and name not in census.unlisted:
             index.record_replica(replace(record, compared=timestamp()))
 
 

@@ -116,7 +116,8 @@ def concerns_of_copies(holdings: Holdings, copies: Sequence[CopySummary]) -> Ite
     for copy in copies:
         yield from _of_findings(holdings, copy)
         yield from _of_upkeep(copy)
-    if not cold_replicas(holdings.home) and (count := holdings.catalogue().copies.cold_only()):
+    count = 0 if cold_replicas(holdings.home) else holdings.catalogue().copies.cold_only()
+    if count:
         advice = "Name one under `cold` in the [storage] part of aipflow.toml."
         yield Concern("cold", False, f"No replica is marked as cold, which {counted(count, 'AIP')} asked for. {advice}")
 

@@ -54,7 +54,8 @@ class ObjectWriter:
 
     def write(self) -> None:
         plan = self._plan
-        if plan.is_rewrite and (lost := self._lost_records()):
+        lost = self._lost_records() if plan.is_rewrite else []
+        if lost:
             self._work.lost += lost
             return
         self._mend()

@@ -36,7 +36,9 @@ def copies_in(folder: Path, entry: PurgeEntry) -> Iterator[str]:
     """Give the files below a folder that have purged bytes. Without all their sizes, each file is read."""
     digests = entry.digests - {lineage.EMPTY}
     likely = set(entry.sizes.values()) if all(entry.sizes.values()) else set()
-    for path in _files_in(folder) if digests else ():
+    if not digests:
+        return
+    for path in _files_in(folder):
         if (not likely or os.path.getsize(path) in likely) and digest_file(path, ["sha256"])[1]["sha256"] in digests:
             yield path
 
@@ -64,7 +66,9 @@ def _clear_quarantine(home: Home, identifier: str, entry: PurgeEntry, *, takes_a
 def _remove_named(folder: Path, entry: PurgeEntry) -> None:
     """No checksum tells what a damaged file once was, but its path does."""
     names = {content_name(path) for path in entry.files}
-    for path in _files_in(folder) if names else ():
+    if not names:
+        return
+    for path in _files_in(folder):
         name = os.path.relpath(path, folder).partition("/content/")[2]
         if name in names or os.path.basename(path).startswith(ODD_NAME):
             os.unlink(path)
@@ -95,9 +99,10 @@ def _clear_reports(home: Home, identifier: str, *, whole: bool) -> Iterator[str]
     for report in home.reports.glob("*.json"):
         if _is_about(report, identifier):
             page, workbook, data = report_paths(report.with_suffix(""))
-            for path in (workbook, page, data) if whole else (workbook,):
-                path.unlink(missing_ok=True)
+            workbook.unlink(missing_ok=True)
             if whole:
+                page.unlink(missing_ok=True)
+                data.unlink(missing_ok=True)
                 yield report.stem
 
 
