@@ -18,6 +18,7 @@ import msgspec
 
 from aipflow import Archive
 from aipflow.package.standards import SCHEMAS, schema_file
+from aipflow.storage import markers
 from builders import drf_sip, dublin_core, eark_sip, folder
 from copies import with_replicas
 from judges import stored, tree
@@ -48,6 +49,7 @@ def unpack(path, target):
 
 def make(at, name):
     os.environ["LOGNAME"], socket.gethostname = "archivist", lambda: "archive.example"
+    markers._machine = lambda: "0" * 16
     archive = with_replicas(Archive(at / "home"), *(f"../{replica}" for replica in REPLICAS))
     sheets = {
         "Administrative_IE": [["md_field", "md_value"], ["collection", "Harbour papers"]],
@@ -64,8 +66,7 @@ def make(at, name):
     archive.migrate()
     archive.update(aip.id, folder(at / "fix", {"é 100%.txt": "Added."}), partial=True)
     archive.replicate()
-    if hasattr(archive, "resolve"):  # format 1 had no such command
-        set_a_history_aside(archive, sip.id)
+    set_a_history_aside(archive, sip.id)
     archive.correct(sip.id, {"title": "Minutes"})
     archive.link(sip.id, "parent", aip.id)
     archive.replicate()

@@ -15,7 +15,7 @@ from builders import folder
 from copies import assert_valid_root
 from judges import assert_valid_eark, assert_valid_ocfl, command, exported
 from kept_homes import HOMES, PURGED_TEXTS, REPLICAS, answers, unpack
-from sites import Site, exit_statuses, files_with, read_only, statuses, unprivileged
+from sites import Site, assert_valid_object, exit_statuses, files_with, purges_on, read_only, statuses, unprivileged
 
 
 def within(old, new):
@@ -65,7 +65,29 @@ def test_a_home_and_replicas_of_format_1_are_taken_over_without_a_manual_step(tm
     site.assert_sound(4)
 
 
-@pytest.mark.parametrize("name", ["format-1-replicas"])
+def test_a_home_of_format_2_keeps_its_purges_its_copies_ids_and_what_it_set_aside(tmp_path):
+    site = site_of("format-2", tmp_path)
+    roots = [site.storage, *site.replicas]
+
+    def identities():
+        markers = [json.loads((root / "aipflow-copy.json").read_text()) for root in roots]
+        return [(marker["archive"], marker["copy"]) for marker in markers]
+
+    before = identities()
+    assert len(purges_on(site.home / "state")) == 2
+    assert exit_statuses(site.archive.replicate()) == {3}  # it has moved
+    assert statuses(site.archive.adopt()) == ["adopted"] * 3
+    assert statuses(site.replicate()) == ["purged"] * 2
+
+    assert identities() == before
+    assert_free_of_purged_bytes(site.home, *site.replicas)
+    [set_aside] = site.home.glob("set-aside/*/*")
+    assert_valid_object(set_aside)
+    assert files_with("Not chosen", set_aside)
+    site.assert_sound(3)
+
+
+@pytest.mark.parametrize("name", ["format-1-replicas", "format-2"])
 def test_a_new_home_is_restored_from_kept_replicas_that_are_read_only(tmp_path, name):
     site = site_of(name, tmp_path)
     expected = json.loads((tmp_path / "answers.json").read_text())
