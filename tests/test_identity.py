@@ -6,7 +6,18 @@ import pytest
 
 from copies import assert_valid_root, holdings_in
 from judges import command, rules, tree
-from sites import NUMBERED, Site, away, exit_statuses, files_with, messages, purges_on, statuses, unprivileged
+from sites import (
+    NUMBERED,
+    Site,
+    away,
+    exit_statuses,
+    files_with,
+    messages,
+    object_in,
+    purges_on,
+    statuses,
+    unprivileged,
+)
 
 MINTERS = {"uuid": "", "numbered": NUMBERED}
 
@@ -171,6 +182,19 @@ def test_swapped_disks_are_only_read_until_they_are_adopted(tmp_path):
     assert [tree(replica) for replica in site.replicas] == before
     assert statuses(site.archive.adopt()) == ["unchanged", "adopted", "adopted"]
     assert statuses(site.replicate()) == ["copied", "copied"]
+    site.assert_sound(1)
+
+
+def test_a_replica_that_is_mounted_elsewhere_is_still_held_to_what_it_had(site, aip, tmp_path):
+    site.replica.rename(tmp_path / "elsewhere")
+    site = Site(tmp_path, "elsewhere")
+    shutil.rmtree(object_in(site.replica, aip))
+
+    [found] = site.archive.audit()
+
+    assert (found.status, found.exit_status) == ("damaged", 1)
+    assert "The whole object has vanished" in messages(found)
+    assert statuses(site.archive.audit(repair=True)) == ["repaired"]
     site.assert_sound(1)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import astuple
-from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, literal, literal_column, or_, select
+from sqlalchemy import ColumnElement, Engine, and_, case, delete, func, literal, literal_column, or_, select, update
 
 from aipflow.catalogue.database import insert_rows, writing
 from aipflow.catalogue.tables import copies, replicas, versions, witnesses
@@ -57,6 +57,15 @@ class CopyIndex:
             insert_rows(connection, replicas, [astuple(record)])
             if is_other_disk:
                 connection.execute(delete(copies).where(copies.c.copy == record.name))
+
+    def follow_renaming(self, name: str, copy_id: str, names: Collection[str]) -> None:
+        """Carry over what is known of a disk that had another name, which is no longer among `names`."""
+        former = select(replicas.c.name).where(replicas.c.copy == copy_id, replicas.c.name.not_in(names))
+        with writing(self._engine) as connection:
+            if old_name := connection.scalar(former):
+                for column in (replicas.c.name, copies.c.copy):
+                    connection.execute(delete(column.table).where(column == name))
+                    connection.execute(update(column.table).where(column == old_name).values({column: name}))
 
     def forget_state(self, identifier: str, name: str) -> None:
         with writing(self._engine) as connection:

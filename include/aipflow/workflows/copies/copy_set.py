@@ -86,9 +86,12 @@ class CopySet:
             holdings.marker = check_storage_marker(holdings.home, holdings.storage.store)
 
     def _recognise(self, name: str, opened: OpenReplica, *, is_afresh: bool) -> None:
-        """What the catalogue knows of a replica holds only for the same disk, and only if that has not gone back."""
+        """What is known of a replica holds only for the same disk. One that has gone back is compared anew."""
         index = self.holdings.catalogue().copies
         record = index.replica(name)
+        if opened.marker and not (record and record.copy == opened.marker.copy):
+            index.follow_renaming(name, opened.marker.copy, self.names)
+            record = index.replica(name)
         found = ReplicaRecord(name, opened.marker.copy, opened.marker.serial) if opened.marker else None
         is_other_disk = opened.is_new or is_afresh or bool(record and found and record.copy not in ("", found.copy))
         found = found or ReplicaRecord(name, record.copy if record else "", record.serial if record else 0)
