@@ -1,6 +1,7 @@
 """What happens to an operator's disks. Each fault changes the world, and says what it did."""
 
 import os
+from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -192,6 +193,21 @@ def harm_file(world: World, dice: Dice) -> str:
     return f"{path} of {id_of(uri)} {harm} on {', '.join(copies)}"
 
 
+def harm_twin(world: World, dice: Dice) -> str:
+    """Harm, on every copy, one of several files in an object that have the same bytes."""
+    twins = {}
+    for uri, found in world.now.storage.objects.items():
+        digests = Counter(file.digest for file in found.files.values())
+        twins |= {path: uri for path, file in found.files.items() if is_payload(path) and digests[file.digest] > 1}
+    path = dice.pick(twins)
+    uri = twins[path]
+    harm = dice.pick(HARMS)
+    holders = {name: found for name, found in world.now.holders(uri).items() if path in found.files}
+    for name, found in holders.items():
+        _harm(world, name, f"{found.folder}/{path}", harm)
+    return f"the twin {path} of {id_of(uri)} {harm} on {', '.join(holders)}"
+
+
 def harm_folder(world: World, dice: Dice) -> str:
     """Harm a whole object, or one of its versions."""
     uri = dice.pick(world.now.uris)
@@ -229,6 +245,7 @@ FAULTS = {
     swap_replicas: 1,
     end_outages: 4,
     harm_file: 9,
+    harm_twin: 3,
     harm_folder: 3,
     harm_root_file: 1,
 }

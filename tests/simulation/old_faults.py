@@ -6,39 +6,39 @@ Each function changes its process for good.
 import os
 
 from aipflow.errors import EnvironmentFault
+from aipflow.model.copies import State
 from aipflow.package.identifiers import uri_of
 from aipflow.storage.replicas import replica_names
 from aipflow.storage.stores import PRIMARY
-from aipflow.workflows import doctor, lineage
+from aipflow.workflows import doctor
 from aipflow.workflows.copies import (
     act,
     audit,
     census,
     comparison,
     copy_set,
-    decide,
     handing_out,
     heal,
     listing,
     opening,
     policy,
     purge,
+    reconcile,
     restore,
     sources,
 )
-from aipflow.workflows.copies.plan import LOOK
+from aipflow.workflows.copies.plan import LOOK, REPAIR, CopyPlan, plan_for
 from aipflow.workflows.ingest import minting
 from aipflow.workflows.purge import rebuild
 
 
-def repair_overwrites_a_replica_that_is_ahead() -> None:
-    choose = decide._choose
+def repair_overwrites_a_diverged_replica() -> None:
+    def take_the_storages_word(copy, verdict, intent):
+        if intent == REPAIR and copy.copy != PRIMARY and copy.state is State.DIVERGED:
+            return CopyPlan(copy, removes_object=True)
+        return plan_for(copy, verdict, intent)
 
-    def choose_the_storage(listings, known, purges):
-        return choose(listings[:1], known, purges) or choose(listings, known, purges)
-
-    decide._choose = choose_the_storage
-    lineage.is_ancestor = lambda earlier, later, entries: True
+    reconcile.plan_for = take_the_storages_word
 
 
 def purge_keeps_a_damaged_twin() -> None:
@@ -118,7 +118,7 @@ def restored_home_gives_an_id_again() -> None:
 
 
 OLD_FAULTS = (
-    repair_overwrites_a_replica_that_is_ahead,
+    repair_overwrites_a_diverged_replica,
     purge_keeps_a_damaged_twin,
     older_backup_undoes_a_purge,
     purge_is_registered_though_not_done,
