@@ -122,3 +122,28 @@ def test_a_dry_run_of_resolve_gives_the_plan_and_changes_nothing(site, diverged)
     assert done.planned == [f"Set aside the history that {site.replica} has, and copy the chosen one there."]
     assert site.everything() == before
     assert exit_statuses(site.archive.audit()) == {1}
+
+
+@pytest.mark.parametrize("change", ["correct", "update", "link"])
+def test_a_change_that_makes_the_copies_diverge_says_so_and_so_does_reindex(site, outrun, change):
+    changes = {
+        "correct": lambda aip: site.archive.correct(aip, {"title": "Another"}),
+        "update": lambda aip: site.update(aip, {"other.txt": "Another"}),
+        "link": lambda aip: site.archive.link(aip, "collection", "Harbour"),
+    }
+    unconcerned = site.ingest({"c.txt": "Unconcerned"})
+    site.archive.replicate(unconcerned)
+    assert "AUDIT-DIVERGED" not in rules(changes[change](unconcerned))
+
+    outcome = changes[change](outrun)
+
+    assert (outcome.status, "AUDIT-DIVERGED" in rules(outcome)) == ("stored", True)
+    reindexed = site.archive.reindex()
+    assert (reindexed.exit_status, rules(reindexed)) == (1, {"AUDIT-DIVERGED"})
+
+
+def test_a_purge_says_that_it_has_not_searched_the_history_that_was_set_aside(site, diverged):
+    site.archive.resolve(diverged, keep="storage")
+
+    with pytest.raises(WrongCall, match=f"set aside in .*set-aside/{diverged} were not searched"):
+        site.purge(diverged, "later.txt")

@@ -79,7 +79,8 @@ def run_resolve(options: Namespace) -> int:
 
 def _print_audited(done: Audited) -> None:
     copies = ", ".join(f"{copy.copy} {copy.status}" for copy in done.copies) if len(done.copies) > 1 else ""
-    subject = f"  {done.id}  version {done.version}  {copies}" if done.id else "  the archive as a whole"
+    version = f"  version {done.version}" if done.version else ""
+    subject = f"  {done.id}{version}  {copies}" if done.id else "  the archive as a whole"
     say(_styled(done.recovery or done.status), subject)
     findings = [found for found in done.findings if found.level is not Level.INFO]
     if done.recovery == "restored" or done.planned:

@@ -2,7 +2,7 @@
 
 import socket
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,6 +29,7 @@ from aipflow.storage.inventory import User, Version, empty_inventory
 from aipflow.storage.logs import read_logs, write_log
 from aipflow.storage.stores import DiskStore
 from aipflow.work_folders import scratch_folder
+from aipflow.workflows.copies.divergence import warn_of_divergence
 from aipflow.workflows.copies.handing_out import learn_purges
 from aipflow.workflows.events import own_event
 from aipflow.workflows.holdings import Holdings
@@ -173,8 +174,10 @@ def _give_up_witness(catalogue: "Catalogue", identifier: str) -> None:
         catalogue.copies.record([], Witness(identifier, 0, ""))
 
 
-def outcome_of(aip: StoredAip, status: Status, findings: list[Finding] | None = None) -> Outcome:
+def outcome_of(holdings: Holdings, aip: StoredAip, status: Status, findings: Sequence[Finding] = ()) -> Outcome:
     """For a change that no delivery brought."""
+    if status is Status.STORED:
+        findings = [*findings, *warn_of_divergence(holdings, aip.id)]
     kind, change = aip.in_force[0].kind.value, aip.message if status is Status.STORED else None
     where = aip.id, aip.version, kind, aip.title, aip.is_flagged, str(aip.object.root)
-    return Outcome("", status, findings or [], *where, change=change)
+    return Outcome("", status, list(findings), *where, change=change)

@@ -42,7 +42,7 @@ def correct(holdings: Holdings, name: str, fields: Mapping[str, str | Sequence[s
             raise WrongCall("An AIP must have a title. Give it another one.")
         old = {field: values_of(revision.description, field) for field in wanted}
         if not (wanted := {field: values for field, values in wanted.items() if values != old[field]}):
-            return outcome_of(base, Status.UNCHANGED)
+            return outcome_of(holdings, base, Status.UNCHANGED)
 
         statements = [Statement(field, value) for field, values in wanted.items() for value in values]
         _amend(holdings.home, revision, statements, list(wanted))
@@ -56,7 +56,7 @@ def correct(holdings: Holdings, name: str, fields: Mapping[str, str | Sequence[s
             if item.field.removeprefix("dcterms:") in DCTERMS_DATES
             and re.fullmatch(r"\d\d?[/.-]\d\d?[/.-]\d+", item.value)
         ]
-        return outcome_of(change.store(f"Correction of {', '.join(wanted)}", user), Status.STORED, doubts)
+        return outcome_of(holdings, change.store(f"Correction of {', '.join(wanted)}", user), Status.STORED, doubts)
 
 
 def _quoted(values: Sequence[str]) -> str:

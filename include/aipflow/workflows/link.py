@@ -39,14 +39,14 @@ def link(holdings: Holdings, name: str, relation: str, other: str, user: str, *,
         if remove:
             changed = family.relink(holdings, aip.id, user, removed=[new])
             changed |= family.withdraw(holdings, aip.id, new, user)
-            return outcome_of(holdings.aip(aip.id), Status.STORED if changed else Status.UNCHANGED)
+            return outcome_of(holdings, holdings.aip(aip.id), Status.STORED if changed else Status.UNCHANGED)
         if reason := _objection(holdings, aip.id, new):
-            return outcome_of(aip, Status.REFUSED, [blocking(reason[0], aip.id, reason[1])])
+            return outcome_of(holdings, aip, Status.REFUSED, [blocking(reason[0], aip.id, reason[1])])
 
         changed = family.relink(holdings, aip.id, user, added=[new])
         findings = family.found_collection(holdings, other, user) if is_named else []
         findings += family.reconcile(holdings, holdings.aip(aip.id), user, promptly=True)
-        return outcome_of(holdings.aip(aip.id), Status.STORED if changed else Status.UNCHANGED, findings)
+        return outcome_of(holdings, holdings.aip(aip.id), Status.STORED if changed else Status.UNCHANGED, findings)
 
 
 def _is_identifier(text: str) -> bool:

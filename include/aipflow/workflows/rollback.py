@@ -32,7 +32,7 @@ def rollback(holdings: Holdings, name: str, version: int, user: str) -> Outcome:
             )
             change.revision.add_event(deed("rollback", detail, user, holdings.home.settings.archive.organisation))
             aip, status = change.store(f"Rollback to version {version}", user), Status.STORED
-    return outcome_of(aip, status, join_family(holdings, aip, user))
+    return outcome_of(holdings, aip, status, join_family(holdings, aip, user))
 
 
 def _substance(aip: StoredAip) -> Mapping[str, str]:

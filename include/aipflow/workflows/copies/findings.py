@@ -37,6 +37,8 @@ class Reporter:
         outdated: set[str] = set()
         if result.work_on(name).has_changed:
             outdated |= {"AUDIT-BEHIND", "AUDIT-COLD"}
+        if result.work_on(name).has_purged:
+            outdated.add("AUDIT-PURGE-PENDING")
         if result.before.known.kept and (result.is_dry_run or result.work_on(name).set_aside_in):
             outdated.add("AUDIT-DIVERGED")
         findings = self._of_copy(result.before.copies[name], result.before)

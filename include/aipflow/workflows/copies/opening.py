@@ -107,7 +107,7 @@ def _objection(home: Home, name: str, marker: CopyMarker | None, *, is_owner: bo
         whose = f"the home at {marker.home}" if marker and not marker.is_of(home) else "another home"
         return (
             f"The replica {name} is kept by {whose}, so this one only reads it. "
-            "If this home has moved or replaces that one, run `aipflow adopt`."
+            "If this home has moved or replaces that one, run `aipflow adopt`. Never do so in a staging copy."
         )
     if marker and marker.name != name and marker.name in (PRIMARY, *replica_names(home)):
         return (

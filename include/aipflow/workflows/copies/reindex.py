@@ -61,6 +61,8 @@ def _compare(copies: CopySet, identifier: str, order: Order, *, is_held: bool) -
         yield error("AUDIT-VANISHED", identifier, "It has vanished from the storage. Run `aipflow audit --repair`.")
     elif reason := holdings.left_out.get(identifier):
         yield error("AUDIT-DAMAGED", identifier, reason)
-    elif result.status_of(PRIMARY) in ("damaged", "diverged", "unknown"):
-        for found in Reporter(holdings, result).found(PRIMARY)[:1]:
-            yield error(found.rule, identifier, f"{found.location}: {found.message}")
+    else:
+        amiss = (name for name in result.after.copies if result.status_of(name) in ("damaged", "diverged", "unknown"))
+        for name in amiss:
+            for found in Reporter(holdings, result).found(name)[:1]:
+                yield error(found.rule, identifier, f"{found.location}: {found.message}")

@@ -56,6 +56,7 @@ def _need_a_replica(home: Home) -> None:
         advice = f"Name the replicas under [storage] in {home.settings_file}. {ALL_LOST}"
         raise WrongCall(f"There is nothing to restore from. {advice}")
     reasons = []
+    is_all_seen = True
     for name in names:
         replica = Replica(home, name)
         try:
@@ -64,8 +65,10 @@ def _need_a_replica(home: Home) -> None:
             reasons.append(why_not_there(replica, is_owner=True))
         except OSError as fault:
             reasons.append(out_of_reach(name, fault))
+            is_all_seen = False
     if not (home.storage / DECLARATION).exists():
-        raise EnvironmentFault(f"Nothing was restored. {' '.join(reasons)} {ALL_LOST}")
+        advice = ALL_LOST if is_all_seen else "Mend that, and restore again."
+        raise EnvironmentFault(f"Nothing was restored. {' '.join(reasons)} {advice}")
 
 
 def _is_worth_telling(result: Reconciled) -> bool:

@@ -6,6 +6,7 @@ from aipflow.model.finding import Refusal
 from aipflow.model.outcome import Status
 from aipflow.package.accession import path_in_aip
 from aipflow.workflows.change import commit, is_committed
+from aipflow.workflows.copies.divergence import warn_of_divergence
 from aipflow.workflows.holdings import Holdings
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.ingest.package import Packaged, package
@@ -31,6 +32,8 @@ def store(job: Job) -> None:
         if not twin and not checked.route.arrival:
             aip, told = migrate_at_ingest(holdings, aip, job.request.user)
             findings = [*findings, *told]
+        if not twin and checked.route.target:
+            findings = [*findings, *warn_of_divergence(holdings, aip.id)]
         end_with(job, Status.UNCHANGED if twin else Status.STORED, aip, checked.delivery, findings)
 
 

@@ -15,6 +15,10 @@ from aipflow.workflows.lineage import EMPTY
 from aipflow.workflows.stored_aip import StoredAip
 
 
+class NoSuchFile(WrongCall):
+    """No version of the AIP has a file of that name."""
+
+
 def plan_of(aip: StoredAip, names: Sequence[str]) -> Purge:
     """With no names, the whole AIP; of which only the inventory is read, so that a damaged one can go too."""
     versions = [aip.at(number) for number in range(1, aip.version + 1)]
@@ -84,7 +88,7 @@ def _named(name: str, spellings: dict[str, list[str]]) -> set[str]:
         if any(f"{normalize('NFC', spelling)}/".startswith(f"{wanted}/") for spelling in known)
     }
     if not found or not wanted:
-        raise WrongCall(f'No version has a delivered or migrated file "{writable(name)}", or it is purged already.')
+        raise NoSuchFile(f'No version has a delivered or migrated file "{writable(name)}", or it is purged already.')
     return found
 
 

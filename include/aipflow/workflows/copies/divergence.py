@@ -1,0 +1,27 @@
+"""Telling whoever has changed an AIP that a replica has another history of it."""
+
+from collections.abc import Iterator
+
+from aipflow.model.copies import State
+from aipflow.model.finding import Finding, warning
+from aipflow.storage.replicas import replica_names
+from aipflow.workflows.copies.copy_set import CopySet
+from aipflow.workflows.copies.findings import Reporter
+from aipflow.workflows.copies.opening import Opening
+from aipflow.workflows.copies.plan import LOOK
+from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.holdings import Holdings
+
+
+def warn_of_divergence(holdings: Holdings, identifier: str) -> Iterator[Finding]:
+    """This only looks, and at the replicas that answer at once. The next replication reports the others."""
+    if not replica_names(holdings.home):
+        return
+    copies = CopySet(holdings, Opening(is_dry_run=True, patient=False))
+    result = reconcile(copies, identifier, Order(LOOK))
+    reporter = Reporter(holdings, result)
+    for copy in result.after.replicas:
+        if copy.state is State.DIVERGED:
+            for found in reporter.found(copy.copy):
+                if found.rule == "AUDIT-DIVERGED":
+                    yield warning(found.rule, found.location, found.message)
