@@ -147,3 +147,14 @@ def test_a_purge_says_that_it_has_not_searched_the_history_that_was_set_aside(si
 
     with pytest.raises(WrongCall, match=f"set aside in .*set-aside/{diverged} were not searched"):
         site.purge(diverged, "later.txt")
+
+
+def test_resolve_keeps_a_history_that_has_yet_to_undergo_a_purge(site, outrun):
+    with away(site.replica):
+        assert site.purge(outrun, "a.txt").exit_status == 3
+
+    assert site.archive.resolve(outrun, keep=str(site.replica)).exit_status == 0
+
+    assert site.texts(outrun) == {"b.txt": "The second file", "later.txt": LATER}
+    assert site.traces("The first file") == []
+    site.assert_sound(1)

@@ -198,6 +198,44 @@ def test_a_replica_that_is_mounted_elsewhere_is_still_held_to_what_it_had(site, 
     site.assert_sound(1)
 
 
+def test_an_adopted_replica_that_is_then_unmounted_is_not_taken_for_a_new_one(site, aip, tmp_path):
+    site.replica.rename(tmp_path / "elsewhere")
+    site = Site(tmp_path, "elsewhere")
+    assert statuses(site.archive.adopt()) == ["unchanged", "adopted"]
+
+    with away(site.replica):
+        purged = site.purge(aip)
+        assert (purged.exit_status, rules(purged), site.replica.exists()) == (3, {"REPLICA-BEHIND"}, False)
+
+    assert statuses(site.replicate()) == ["purged"]
+    assert site.traces("Of production") == []
+
+
+def test_a_purge_says_so_if_it_takes_an_empty_place_for_a_new_replica(site):
+    purged = site.purge(site.ingest({"a.txt": "A"}))
+
+    assert (purged.exit_status, [found.rule for found in purged.warnings]) == (0, ["REPLICA-NEW"])
+
+
+def test_a_replica_that_is_a_loop_of_links_is_out_of_reach(site, aip):
+    with away(site.replica):
+        site.replica.symlink_to(site.replica)
+        assert exit_statuses([*site.archive.audit(), *site.archive.replicate()]) == {3}
+        site.replica.unlink()
+
+
+@pytest.mark.parametrize("copy", ["storage", "replica"])
+def test_a_stray_folder_at_the_top_of_a_root_is_named(site, aip, copy):
+    root = getattr(site, copy)
+    shutil.copytree(object_in(root, aip), root / "kept by hand")
+
+    intact, stray = site.archive.audit()
+
+    assert (intact.status, stray.exit_status, rules(stray)) == ("intact", 1, {"AUDIT-STRAY"})
+    assert stray.findings[0].location.endswith(": kept by hand")
+    assert not site.doctor("replicas").ok
+
+
 def test_the_disk_of_another_archive_is_neither_read_nor_written(site, aip, tmp_path):
     other = Site(tmp_path, "theirs", name="other")
     other.ingest({"b.txt": "Of another archive"})

@@ -10,7 +10,9 @@ from unittest.mock import patch
 import pytest
 
 from aipflow.errors import AipflowError, EnvironmentFault, UnknownAip
+from aipflow.home import Home
 from aipflow.package.identifiers import uri_of
+from aipflow.workflows.holdings import Holdings
 from copies import assert_valid_root
 from judges import command, rules
 from sites import (
@@ -281,3 +283,34 @@ def test_an_aip_that_no_copy_has_is_written_off_by_a_purge(site):
 
     assert site.purge(aip).exit_status == 0
     site.assert_sound(0)
+
+
+def test_a_file_that_has_shrunk_is_purged_at_the_first_try(site):
+    aip = site.ingest(FILES)
+    site.replicate()
+    file_with(SECRET, site.storage).write_text("S")
+
+    assert site.purge(aip, "secret.txt").exit_status == 0
+
+    assert site.traces(SECRET) == []
+    site.assert_sound(1)
+
+
+def test_a_purge_tells_of_damage_in_what_is_left(tmp_path):
+    site = Site(tmp_path)
+    aip = site.ingest(FILES)
+    file_with("Kept.", site.storage).write_text("Rot")
+
+    purged = site.purge(aip, "secret.txt")
+
+    assert (purged.exit_status, [found.rule for found in purged.warnings]) == (0, ["AUDIT-DAMAGED"])
+
+
+def test_a_purge_is_not_recorded_as_a_repair(site):
+    aip = site.ingest(FILES)
+    site.replicate()
+
+    assert site.purge(aip, "secret.txt").warnings == []
+
+    states = Holdings(Home(site.home)).catalogue().copies.states(aip)
+    assert states[str(site.replica)].status == "intact"

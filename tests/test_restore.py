@@ -218,3 +218,15 @@ def test_a_file_that_cannot_be_read_is_unknown_and_stops_no_audit(tmp_path):
     assert finding.rule == "AUDIT-UNREAD"
     assert finding.location == f"storage: {path.relative_to(object_in(site.storage, locked))}"
     assert {done.id: done.status for done in site.archive.audit(due=True)} == {locked: "intact", rotten: "damaged"}
+
+
+def test_no_purge_is_advised_for_an_aip_that_a_replica_out_of_reach_may_have(site):
+    aip = site.ingest({"a.txt": "A"})
+    site.replicate()
+    shutil.rmtree(object_in(site.storage, aip))
+
+    with away(site.replica):
+        advice = messages(*site.archive.audit())
+
+    assert "First bring back the copies" in advice
+    assert "or purge it" not in advice

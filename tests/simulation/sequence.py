@@ -18,6 +18,16 @@ FIRST_STEP = len(OPENING) + 1
 RUNBOOK_STEP = 901
 CUT_OFF_CHANCE = 0.15
 STAGING_CHANCE = 0.25
+# Actions that make trouble only together. A sequence draws those of one theme far more often than the rest.
+THEME_WEIGHT = 25
+THEMES = {
+    "none": (),
+    "histories": (commands.correct, commands.replicate, faults.put_back_home, commands.update, commands.repair),
+    "purges": (commands.purge_file, commands.replicate, faults.put_back_home, faults.unmount, faults.end_outages),
+    "damage": (faults.harm_file, faults.harm_twin, commands.update, commands.ingest_again, commands.purge_file),
+    "losses": (commands.ingest, commands.replicate, faults.lose_home, faults.make_read_only, commands.restore),
+    "memory": (faults.harm_folder, faults.lose_catalogue, commands.replicate, commands.audit, commands.diagnose),
+}
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,8 @@ class Player:
             action: weight * dice.weighted({0: 2, 1: 5, 3: 2})
             for action, weight in (commands.COMMANDS | faults.FAULTS).items()
         }
+        for action in THEMES[dice.pick(THEMES)]:
+            self.weights[action] = THEME_WEIGHT
 
     def _turn(self, step: int) -> Turn:
         process.begin_step(self.seed, step)

@@ -61,7 +61,7 @@ def run_purge(options: Namespace) -> int:
         verdict = plain("purged, but not on every copy", "bold red") if done.findings else plain("purged", "bold green")
         say(verdict, f"  The record is in {archive.home / 'storage' / 'purges.jsonl'}")
         say("Exports, backups and the producer's own copies are not touched.")
-        print_findings(done.findings, "")
+        print_findings([*done.findings, *done.warnings], "")
     return done.exit_status
 
 

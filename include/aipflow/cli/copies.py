@@ -15,7 +15,7 @@ from aipflow.model.text import counted, size
 
 GOOD = ("intact", "copied", "restored", "adopted")
 BAD = ("damaged", "diverged", "unknown", "failed", "behind", "incomplete", "missing")
-NOTES_SHOWN = ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE", "AUDIT-PURGED", "AUDIT-COLD")
+NOTES_SHOWN = ("AUDIT-REPAIRED", "AUDIT-SET-ASIDE", "AUDIT-PURGED", "AUDIT-COLD", "AUDIT-BUDGET")
 
 
 def _styled(status: str) -> Text:

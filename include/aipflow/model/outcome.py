@@ -160,6 +160,7 @@ class Purge(Struct, frozen=True):
     bytes: int
     version: int | None  # the newest, if the AIP is still there
     findings: list[Finding] = []  # of replicas that it has yet to reach
+    warnings: list[Finding] = []  # which do not make it fail
 
     @property
     def exit_status(self) -> int:

@@ -1,6 +1,7 @@
 """Reaching a replica, and never taking one that is not mounted for an empty one."""
 
 import hashlib
+import os
 import re
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
@@ -52,7 +53,7 @@ class Replica:
 
             options = {name_of(key): value for key, value in home.settings.storage.options.items()}
             return open_remote(self.name, self._place, options.get(self.name, {}), patient=self._patient)
-        path = (home.path / Path(self._place).expanduser()).resolve()
+        path = Path(os.path.realpath(home.path / Path(self._place).expanduser()))  # a loop of links is met later
         for own in (home.storage.resolve(), home.work.resolve()):
             if path.is_relative_to(own) or own.is_relative_to(path):
                 raise BadSettings(

@@ -124,6 +124,11 @@ class Store(ABC):
         """Give the objects' folders, and the fault of each part of the root that could not be listed."""
         return self.object_folders(), []
 
+    def stray_folders(self) -> list[str]:
+        """Give the folders at the top of the root that are neither OCFL's nor the file system's own."""
+        others = (name for name in self.folders("") if len(name) != 3 and not name.startswith("."))
+        return sorted(name for name in others if name not in ("extensions", "lost+found"))
+
 
 def verify(found: str, expected: str | None, path: str) -> None:
     if expected and found != expected:

@@ -14,6 +14,7 @@ from aipflow.storage.purges import REGISTER, decode_register, lacking
 from aipflow.storage.replicas import Replica, name_of, replica_names
 from aipflow.storage.root import StorageRoot, object_path
 from aipflow.storage.stores import PRIMARY, DiskStore, Store
+from aipflow.workflows.copies.home_stamp import ensure_stamp
 from aipflow.workflows.copies.opening import why_not_there
 
 
@@ -27,11 +28,21 @@ def adopt(home: Home, only: str | None = None, *, dry_run: bool = False) -> Iter
     for name in names:
         if only in (None, name) or name == PRIMARY:
             try:
-                yield adoption.take(name, is_named=name == only)
+                adopted = adoption.take(name, is_named=name == only)
+                if name != PRIMARY and not dry_run:
+                    _remember(home, Replica(home, name))
+                yield adopted
             except (OSError, EnvironmentFault) as fault:
                 yield Adopted(name, "failed", findings=[error("ADOPT-FAILED", name, describe(fault))])
                 if name == PRIMARY:
                     return
+
+
+def _remember(home: Home, replica: Replica) -> None:
+    """From now on, an empty folder in its place is a disk that is not mounted."""
+    if not replica.is_founded and replica.is_there():
+        ensure_stamp(home)
+        replica.note_founded()
 
 
 class _Adoption:

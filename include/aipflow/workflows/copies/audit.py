@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from aipflow.model.copies import Audited
-from aipflow.model.finding import warning
+from aipflow.model.finding import info, warning
+from aipflow.model.text import counted
 from aipflow.work_folders import sweep
 from aipflow.workflows.copies.census import Census, awaiting_purge, identify, take_census
 from aipflow.workflows.copies.copy_set import CopySet
@@ -29,6 +30,9 @@ class AuditOrder:
     max_seconds: float = 0
     dry_run: bool = False
 
+    def is_spent(self, size: int, seconds: float) -> bool:
+        return 0 < self.max_bytes < size or 0 < self.max_seconds < seconds
+
 
 def audit(holdings: Holdings, order: AuditOrder, names: Sequence[str] = ()) -> Iterator[Audited]:
     """Without names, take the longest unchecked first, until the budget is spent. It always allows one AIP."""
@@ -40,16 +44,19 @@ def audit(holdings: Holdings, order: AuditOrder, names: Sequence[str] = ()) -> I
     start = time.monotonic()
     spent = 0
     told: set[str] = set()
-    for number, (identifier, size) in enumerate(queue):
-        is_spent = 0 < order.max_bytes < spent + size or 0 < order.max_seconds < time.monotonic() - start
-        if number and is_spent:
-            break
+    for number, (identifier, _) in enumerate(queue, start=1):
         result = reconcile(copies, identifier, to_each)
-        if not result.is_nothing:
-            row = _with_objections(copies, audited(copies, result, copies.names))
-            spent += row.bytes
-            told.update(entry.copy for entry in row.copies if entry.status == "unreachable")
-            yield row
+        if result.is_nothing:
+            continue
+        row = _with_objections(copies, audited(copies, result, copies.names))
+        spent += row.bytes
+        told.update(entry.copy for entry in row.copies if entry.status == "unreachable")
+        left = len(queue) - number
+        if left and order.is_spent(spent + queue[number][1], time.monotonic() - start):
+            note = info("AUDIT-BUDGET", "budget", f"It is spent, so {counted(left, 'more AIP')} went unchecked.")
+            yield replace(row, findings=[*row.findings, note])
+            break
+        yield row
     if order.repair and not order.dry_run:
         clear_all_traces(holdings)
     if census:

@@ -1,6 +1,7 @@
 """Which AIPs there are: on any copy, in the catalogue's memory, or in a register of purges."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from aipflow.errors import describe
@@ -13,6 +14,8 @@ from aipflow.storage.root import object_path, uri_at
 from aipflow.storage.stores import PRIMARY, OutOfReach, Store
 from aipflow.workflows.copies.copy_set import CopySet
 from aipflow.workflows.copies.opening import out_of_reach
+
+STRAY = "No AIP belongs in this folder, so no audit or purge looks into it. Move it out of the OCFL root."
 
 
 @dataclass
@@ -50,13 +53,16 @@ def _list_copy(store: Store, census: Census) -> set[str]:
     for fault in faults:
         census.unlisted.add(store.name)
         census.findings.append(error("AUDIT-UNREAD", store.name, f"A part of it cannot be listed. {describe(fault)}"))
+    strays = []
+    with suppress(FileNotFoundError):  # a storage that is yet to be restored
+        strays = store.stray_folders()
     found = set()
     for folder in folders:
         if identifier := _identifier_at(store, folder):
             found.add(identifier)
         else:
-            message = "No AIP belongs in this folder, so it was not checked. Move it out of the OCFL root."
-            census.findings.append(error("AUDIT-STRAY", f"{store.name}: {folder}", message))
+            strays.append(folder)
+    census.findings += (error("AUDIT-STRAY", f"{store.name}: {folder}", STRAY) for folder in strays)
     return found
 
 

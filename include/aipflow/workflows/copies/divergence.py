@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from aipflow.model.copies import State
 from aipflow.model.finding import Finding, warning
 from aipflow.storage.replicas import replica_names
 from aipflow.workflows.copies.copy_set import CopySet
@@ -19,9 +18,6 @@ def warn_of_divergence(holdings: Holdings, identifier: str) -> Iterator[Finding]
         return
     copies = CopySet(holdings, Opening(is_dry_run=True, patient=False))
     result = reconcile(copies, identifier, Order(LOOK))
-    reporter = Reporter(holdings, result)
-    for copy in result.after.replicas:
-        if copy.state is State.DIVERGED:
-            for found in reporter.found(copy.copy):
-                if found.rule == "AUDIT-DIVERGED":
-                    yield warning(found.rule, found.location, found.message)
+    if result.after.has_diverged:
+        for found in Reporter(holdings, result).divergences():
+            yield warning(found.rule, found.location, found.message)

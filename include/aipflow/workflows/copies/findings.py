@@ -44,6 +44,11 @@ class Reporter:
         findings = self._of_copy(result.before.copies[name], result.before)
         return [found for found in findings if found.rule not in outdated]
 
+    def divergences(self) -> list[Finding]:
+        """Give a finding for each copy that has another history."""
+        findings = (found for name in self._result.before.copies for found in self.found(name))
+        return [found for found in findings if found.rule == "AUDIT-DIVERGED"]
+
     def remaining(self, name: str) -> list[Finding]:
         result = self._result
         was_changed = result.work_on(name).has_changed or result.given_up
@@ -73,11 +78,19 @@ class Reporter:
             kept = "".join(f" What was there is in {folder.relative_to(home)} in the home." for folder in work.kept_in)
             yield info("AUDIT-REPAIRED", name, f"Put {counted(count, 'file')} right.{kept}")
         if name == PRIMARY and result.given_up:
-            yield error("RESTORE-OLDER", name, older_version(result.version, result.given_up))
+            assert result.before.history  # whose version this is: a purge that is repeated on it adds another
+            yield error("RESTORE-OLDER", name, older_version(result.before.history.newest, result.given_up))
+
+    def _is_all_seen(self) -> bool:
+        return self._result.after.is_all_seen and not self._result.out_of_reach
 
     def _no_good_copy(self) -> str:
-        result = self._result
-        return NO_GOOD_COPY if result.after.is_all_seen and not result.out_of_reach else NONE_IN_REACH
+        return NO_GOOD_COPY if self._is_all_seen() else NONE_IN_REACH
+
+    def _advice_on_loss(self) -> str:
+        if self._is_all_seen():
+            return f"{NO_GOOD_COPY} Ingest an export of it, or purge it."
+        return f"{NONE_IN_REACH} First bring back the copies that could not be read, as they may have it."
 
     def _of_copy(self, copy: CopyVerdict, verdict: Verdict) -> Iterator[Finding]:
         name = copy.copy
@@ -120,7 +133,7 @@ class Reporter:
         name = copy.copy
         listing = copy.listing
         lacks = is_lacking(copy, verdict)
-        advice = "" if verdict.history else f" {self._no_good_copy()} Ingest an export of it, or purge it."
+        advice = "" if verdict.history else f" {self._advice_on_loss()}"
         if listing.intruder:
             yield error(
                 "AUDIT-SWAPPED", name, f"This copy has another object, {listing.intruder.id}, in its place.{advice}"

@@ -98,5 +98,8 @@ def make_room(holdings: Holdings, identifier: str) -> Finding | None:
             keep_files(listing, (path for path in listing.files if path not in purged), folder)
         listing.store.remove_tree(listing.folder)
     had = f" It had {counted(witness.version, 'version')}." if witness and witness.version else ""
-    message = f"This AIP was lost, and this export takes its place as version 1.{had}"
-    return warning("DELIVERY-HEALED", identifier, f"{message} Any change that was made after the export is lost.")
+    message = (
+        f"No copy in reach has this AIP, and this export takes its place as version 1.{had} Any change that was made "
+        "after the export is lost, unless a copy turns up: `aipflow resolve` then chooses between the two."
+    )
+    return warning("DELIVERY-HEALED", identifier, message)

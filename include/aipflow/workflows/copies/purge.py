@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from aipflow.errors import DamagedAip, EnvironmentFault, UnknownAip, WrongCall
 from aipflow.model.copies import State
-from aipflow.model.finding import Finding, Level, error
+from aipflow.model.finding import Finding, Level, error, warning
 from aipflow.model.outcome import Purge
 from aipflow.model.text import timestamp, writable
 from aipflow.package.identifiers import identifier_of, uri_of
@@ -65,7 +65,13 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
     done = reconcile(copies, plan.id, Order(intent, user))
     clear_all_traces(holdings)  # only now: a job that is waiting for this AIP has its own folder locked
     version = None if plan.whole else done.version
-    return replace(plan, status="purged", version=version, findings=list(_unreached(copies, done, entry)))
+    return replace(
+        plan,
+        status="purged",
+        version=version,
+        findings=list(_unreached(copies, done, entry)),
+        warnings=list(_warnings(copies, plan, done)),
+    )
 
 
 def _check_unchanged(holdings: Holdings, plan: Purge) -> None:
@@ -76,7 +82,7 @@ def _check_unchanged(holdings: Holdings, plan: Purge) -> None:
         raise
     except WrongCall as fault:
         raise changed from fault
-    if now != plan:
+    if replace(now, bytes=plan.bytes) != plan:  # mending a file may have changed its size
         raise changed
 
 
@@ -121,6 +127,15 @@ def _check_fit_to_rebuild(holdings: Holdings, found: Reconciled) -> None:
     told = [one for name in names or [PRIMARY] for one in reporter.all_about(name) if one.level is Level.ERROR]
     message = " ".join(["Nothing was purged.", *(f"{one.location}: {one.message}" for one in told[:3])])
     raise EnvironmentFault(message) if is_unseen and not names else DamagedAip(message)
+
+
+def _warnings(copies: CopySet, plan: Purge, done: Reconciled) -> Iterator[Finding]:
+    for name, opened in copies.replicas.items():
+        if opened.is_new:
+            message = "It was empty, and was taken for a new replica. If its disk is not mounted, that was not purged."
+            yield warning("REPLICA-NEW", name, f"{message} Mount it, and run `aipflow replicate`.")
+    if not plan.whole and done.status_of(PRIMARY) == "damaged":
+        yield warning("AUDIT-DAMAGED", PRIMARY, f"What is left of the AIP is damaged. Run `aipflow audit {plan.id}`.")
 
 
 def _unreached(copies: CopySet, done: Reconciled, entry: PurgeEntry) -> Iterator[Finding]:

@@ -139,15 +139,23 @@ class Reconciliation:
             self._actor.clear_leftovers(storage)
             self._take_what_is_left()
             if self._actor.purge_again(self._verdict):
-                self._observer.listings[PRIMARY].forget(list(self._observer.listings[PRIMARY].files))
-                self._known = self._recall()
-                self._verdict = self._look(PRIMARY)
+                self._follow_purge()
             self._actor.register_purges(self._verdict.storage, self._verdict)
         if record.update_index(self._holdings, self._id, self._verdict, self._work.get(PRIMARY)):
             witness = self._holdings.catalogue().copies.witness(self._id)
             self._known = replace(self._known, witness=witness, wanted_on=copies_wanted(self._holdings.home, witness))
             self._verdict = self._look()
         return self._verdict
+
+    def _follow_purge(self) -> None:
+        """The storage has been rebuilt. A history that a person chose is now the one that the purge made of it."""
+        storage = self._observer.listings[PRIMARY]
+        storage.forget(list(storage.files))
+        self._observer.observe([PRIMARY], self._whole)
+        if self._kept and not self._work[PRIMARY].fault:
+            self._kept = storage.history
+        self._known = self._recall()
+        self._verdict = self._look()
 
     def _take_choice(self) -> None:
         name = self._order.keep

@@ -133,8 +133,8 @@ def _state_of(result: Reconciled, name: str, old: CopyState | None, reporter: Re
         return replace(state, version=version, checked=checked, detail=_detail(reporter.remaining(name)))
     if not copy.listing.files:
         return None
-    if status == "repaired":
-        return replace(state, detail=_detail(reporter.found(name)))
+    if status == "repaired" and (detail := _detail(reporter.found(name))):  # a purge alone is no repair
+        return replace(state, detail=detail)
     if copy.listing.is_read_whole:
         return replace(state, status="cold" if copy.listing.cold else "intact")
     if old and old.status != "diverged" and result.before.copies[name].listing.files:

@@ -17,6 +17,7 @@ from aipflow.workflows.copies.findings import Reporter
 from aipflow.workflows.copies.opening import Opening
 from aipflow.workflows.copies.plan import LOOK
 from aipflow.workflows.copies.reconcile import Order, reconcile
+from aipflow.workflows.copies.result import Reconciled
 from aipflow.workflows.holdings import EVERYTHING, Holdings
 from aipflow.workflows.job import read_reports
 
@@ -62,7 +63,13 @@ def _compare(copies: CopySet, identifier: str, order: Order, *, is_held: bool) -
     elif reason := holdings.left_out.get(identifier):
         yield error("AUDIT-DAMAGED", identifier, reason)
     else:
-        amiss = (name for name in result.after.copies if result.status_of(name) in ("damaged", "diverged", "unknown"))
-        for name in amiss:
-            for found in Reporter(holdings, result).found(name)[:1]:
-                yield error(found.rule, identifier, f"{found.location}: {found.message}")
+        for found in _doubts(holdings, result)[:1]:
+            yield error(found.rule, identifier, f"{found.location}: {found.message}")
+
+
+def _doubts(holdings: Holdings, result: Reconciled) -> list[Finding]:
+    """Give the reasons to doubt what was indexed: the storage's own faults, and another history on a replica."""
+    reporter = Reporter(holdings, result)
+    if result.status_of(PRIMARY) in ("damaged", "diverged", "unknown"):
+        return reporter.found(PRIMARY)
+    return reporter.divergences()
