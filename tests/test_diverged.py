@@ -6,6 +6,7 @@ from aipflow.errors import DamagedAip, EnvironmentFault, WrongCall
 from copies import assert_valid_root, holdings_in
 from judges import command, rules
 from sites import Site, assert_valid_object, away, exit_statuses, files_with, object_in, statuses
+from specimens import picture
 
 LATER = "Only in the replica's version 2"
 
@@ -157,4 +158,30 @@ def test_resolve_keeps_a_history_that_has_yet_to_undergo_a_purge(site, outrun):
 
     assert site.texts(outrun) == {"b.txt": "The second file", "later.txt": LATER}
     assert site.traces("The first file") == []
+    site.assert_sound(1)
+
+
+@pytest.mark.parametrize("when", ["before resolve", "after resolve", "with its records damaged"])
+def test_a_purge_takes_a_migrated_form_that_only_the_history_set_aside_has(site, when):
+    aip = site.ingest({"secret.bmp": picture("BMP"), "kept.pcx": picture("PCX"), "a.txt": "Kept."})
+    site.replicate()
+    backup = site.back_up()
+    assert site.archive.migrate()[0].converted == 2
+    site.replicate()
+    site.put_back(backup)
+    site.archive.correct(aip, {"title": "Chosen"})
+
+    if when == "before resolve":
+        with away(site.replica):
+            site.purge(aip, "secret.bmp")
+    assert site.archive.resolve(aip, keep="storage").exit_status == 0
+    [set_aside] = site.home.glob("set-aside/*/*")
+    if when == "with its records damaged":
+        for record in set_aside.glob("v2/content/**/*.json"):
+            record.write_text("Rot")
+    if when != "before resolve":
+        assert site.purge(aip, "secret.bmp").exit_status == 0
+
+    assert list(set_aside.rglob("secret.*")) == []
+    assert len(list(set_aside.rglob("kept.*"))) == (1 if when == "with its records damaged" else 2)
     site.assert_sound(1)

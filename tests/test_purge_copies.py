@@ -314,3 +314,14 @@ def test_a_purge_is_not_recorded_as_a_repair(site):
 
     states = Holdings(Home(site.home)).catalogue().copies.states(aip)
     assert states[str(site.replica)].status == "intact"
+
+
+def test_a_purge_points_to_what_it_leaves_in_quarantine(site):
+    aip = site.ingest(FILES)
+    site.replicate()
+    file_with(SECRET, site.storage).with_name("notes.orig").write_text(f"{SECRET} And more.")
+    assert statuses(site.archive.audit(repair=True)) == ["repaired"]
+
+    [told] = site.purge(aip, "secret.txt").warnings
+
+    assert (told.rule, told.location) == ("PURGE-QUARANTINE", str(site.home / "quarantine" / aip))

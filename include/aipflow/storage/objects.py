@@ -40,10 +40,11 @@ def _newest_folder(root: Path) -> int:
 
 
 class StoredObject:
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, *, is_set_aside: bool = False) -> None:
+        """An object in a storage root must be the one that its folder's name says."""
         self.root = root
         self.inventory = self._load()
-        if object_path(self.inventory.id).name != root.name:
+        if not is_set_aside and object_path(self.inventory.id).name != root.name:
             raise DamagedAip(f"{root} holds another object, {self.inventory.id}. {ADVICE}")
 
     def _load(self) -> Inventory:

@@ -22,6 +22,7 @@ from aipflow.workflows.copies.plan import CopyPlan
 from aipflow.workflows.copies.sources import Sources
 from aipflow.workflows.copies.verdict import CopyVerdict, Verdict
 from aipflow.workflows.copies.write import ObjectWriter, Work
+from aipflow.workflows.purge.traces import clear_set_aside
 
 
 class Actor:
@@ -69,6 +70,9 @@ class Actor:
             work.spared_in = quarantine.keep_spared(self._home, self._id, listing, plan.copy.spared)
         if plan.sets_aside:
             work.set_aside_in = quarantine.set_aside(self._home, self._id, listing, plan.purge)
+            for entry in verdict.known.purges:
+                if entry.files:
+                    clear_set_aside(work.set_aside_in, entry)
         if plan.removes_object or plan.sets_aside:
             _remove_object(listing)
             work.has_purged |= plan.removes_object

@@ -96,10 +96,12 @@ def make_room(holdings: Holdings, identifier: str) -> Finding | None:
             purged = purged_files(listing, None, holdings.purges.of(uri))
             folder = quarantine_folder(holdings.home, identifier, PRIMARY)
             keep_files(listing, (path for path in listing.files if path not in purged), folder)
+        left = f" What was left of it is in quarantine/{identifier} in the home." if listing.files else ""
         listing.store.remove_tree(listing.folder)
     had = f" It had {counted(witness.version, 'version')}." if witness and witness.version else ""
     message = (
         f"No copy in reach has this AIP, and this export takes its place as version 1.{had} Any change that was made "
         "after the export is lost, unless a copy turns up: `aipflow resolve` then chooses between the two."
+        f"{left}"
     )
     return warning("DELIVERY-HEALED", identifier, message)

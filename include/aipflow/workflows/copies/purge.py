@@ -134,6 +134,10 @@ def _warnings(copies: CopySet, plan: Purge, done: Reconciled) -> Iterator[Findin
         if opened.is_new:
             message = "It was empty, and was taken for a new replica. If its disk is not mounted, that was not purged."
             yield warning("REPLICA-NEW", name, f"{message} Mount it, and run `aipflow replicate`.")
+    quarantined = copies.holdings.home.quarantine / plan.id
+    if quarantined.exists():
+        message = "Files with the purged bytes or names are gone from here. A changed and renamed one may not be."
+        yield warning("PURGE-QUARANTINE", str(quarantined), f"{message} Look at the rest, or delete it.")
     if not plan.whole and done.status_of(PRIMARY) == "damaged":
         yield warning("AUDIT-DAMAGED", PRIMARY, f"What is left of the AIP is damaged. Run `aipflow audit {plan.id}`.")
 

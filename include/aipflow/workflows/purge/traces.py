@@ -4,17 +4,22 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from aipflow.digests import digest_file
 from aipflow.disk import remove_empty_folders
+from aipflow.errors import AipflowError
 from aipflow.home import Home
 from aipflow.package.identifiers import WELL_FORMED, identifier_of
-from aipflow.storage.inventory import content_name, read_inventory
+from aipflow.storage.inventory import Inventory, content_name, read_inventory
+from aipflow.storage.objects import StoredObject
 from aipflow.storage.purges import PurgeEntry
 from aipflow.workflows import lineage
+from aipflow.workflows.purge.plan import plan_of
+from aipflow.workflows.stored_aip import StoredAip
 
 ODD_NAME = "odd-name-"  # in quarantine, of a file whose own path could not be kept
 
@@ -27,7 +32,7 @@ def clear_traces(home: Home, entry: PurgeEntry, *, is_id_reused: bool = False) -
     takes_all = entry.whole and not is_id_reused
     _clear_quarantine(home, identifier, entry, takes_all=takes_all)
     for folder in home.set_aside.glob(f"{identifier}/*"):
-        _clear_set_aside(folder, entry)
+        clear_set_aside(folder, entry)
     _remove_tree(home.previews / identifier)
     return [] if entry.whole and is_id_reused else list(_clear_reports(home, identifier, whole=entry.whole))
 
@@ -74,7 +79,8 @@ def _remove_named(folder: Path, entry: PurgeEntry) -> None:
             os.unlink(path)
 
 
-def _clear_set_aside(folder: Path, entry: PurgeEntry) -> None:
+def clear_set_aside(folder: Path, entry: PurgeEntry) -> None:
+    """Take what a purge means out of a history that was set aside."""
     history = read_inventory(folder) or next(filter(None, map(read_inventory, sorted(folder.glob("v*")))), None)
     if history and not lineage.purges_of(history, [entry]):
         return
@@ -82,7 +88,8 @@ def _clear_set_aside(folder: Path, entry: PurgeEntry) -> None:
         shutil.rmtree(folder)
         return
     if history:
-        doomed = set(lineage.files_to_purge(history, [entry]).values()) - {lineage.EMPTY}
+        named = lineage.files_to_purge(history, [entry])
+        doomed = {*named.values(), *_made_from(folder, history, named)} - {lineage.EMPTY}
         for path, digest in history.content().items():
             if digest in doomed and history.is_well_formed():
                 (folder / path).unlink(missing_ok=True)
@@ -90,6 +97,23 @@ def _clear_set_aside(folder: Path, entry: PurgeEntry) -> None:
         _remove_named(folder, entry)
     for path in list(copies_in(folder, entry)):
         os.unlink(path)
+
+
+def _made_from(folder: Path, history: Inventory, named: Collection[str]) -> set[str]:
+    """Give the SHA-256 of what this history alone has migrated from these files. If in doubt, of all it migrated."""
+    if not named:
+        return set()
+    try:
+        plan = plan_of(StoredAip(StoredObject(folder, is_set_aside=True)), list(named))
+    except (AipflowError, OSError):
+        delivered = _digests_matching(history, "submission/*")
+        return _digests_matching(history, "representations/*/data/*") - delivered
+    return {file.sha256 for file in plan.files}
+
+
+def _digests_matching(history: Inventory, pattern: str) -> set[str]:
+    states = (history.state(version) for version in range(1, history.newest + 1))
+    return {digest for state in states for path, digest in state.items() if fnmatchcase(path, pattern)}
 
 
 def _clear_reports(home: Home, identifier: str, *, whole: bool) -> Iterator[str]:
