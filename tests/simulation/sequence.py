@@ -10,6 +10,7 @@ from simulation import commands, faults, process, promises
 from simulation.commands import Turn
 from simulation.dice import Dice, NothingToChoose
 from simulation.event import Event
+from simulation.objects import id_of
 from simulation.runner import Runner
 from simulation.world import REPLICAS, World
 
@@ -121,9 +122,11 @@ class Player:
             if row.status == "failed":
                 self._take_back(next(steps), self.world.copy_named(row.copy))
         self._run(next(steps), commands.replicate)
-        self._run(next(steps), commands.restore)  # which settles for an older version only once every copy is seen
+        # This settles for an older version only once every copy is seen.
+        rows = self._run(next(steps), commands.restore).result or ()
+        advice = " ".join(found.message for row in rows for found in row.findings if found.rule == "AUDIT-SWAPPED")
         for uri in self.world.now.uris:
-            if self.world.now.has_diverged(uri):
+            if self.world.now.has_diverged(uri) or f"resolve {id_of(uri)} " in advice:
                 self._resolve(next(steps), uri)
         for command in (commands.reindex, commands.repair, commands.replicate):
             self._run(next(steps), command)

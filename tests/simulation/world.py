@@ -1,6 +1,7 @@
 """The folders of one simulated archive, and snapshots of what they hold."""
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -103,7 +104,7 @@ class World:
 
     def copy_named(self, name: str) -> str:
         """The copy that a name leads to, which is the other replica if it is a link."""
-        return Path(name).resolve().name
+        return os.path.basename(os.path.realpath(name))
 
     def is_link(self, copy: str) -> bool:
         """Whether a place is a second name for the other replica, and so no copy."""
