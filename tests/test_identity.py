@@ -288,6 +288,22 @@ def test_a_cloned_disk_counts_once_it_is_adopted(site, aip, tmp_path):
     site.assert_sound(1)
 
 
+def test_a_purge_that_only_one_of_two_clones_knows_of_is_not_undone(tmp_path):
+    site = Site(tmp_path, "first", "second")
+    aip = site.ingest({"a.txt": "To be purged"})
+    site.replicate()
+    older = shutil.copytree(site.replicas[0], tmp_path / "older")
+    site.purge(aip)
+    swap(*site.replicas)
+    shutil.rmtree(site.replicas[0])
+    older.rename(site.replicas[0])
+    site.lose_home()
+
+    assert exit_statuses(site.archive.restore()) == {3}
+
+    assert files_with("To be purged", site.home) == []
+
+
 def test_a_fresh_disk_with_lost_and_found_can_be_a_replica(site):
     (site.replica / "lost+found").mkdir(mode=0, parents=True)
     aip = site.ingest({"a.txt": "A"})

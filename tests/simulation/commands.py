@@ -90,7 +90,16 @@ def update(turn: Turn) -> Call:
 
 
 def correct(turn: Turn) -> Call:
-    uri = turn.pick_uri()
+    return _correct(turn, turn.pick_uri())
+
+
+def correct_outrun(turn: Turn) -> Call:
+    """Correct an AIP of which a replica has a newer version, as in a home that is back from a backup."""
+    now = turn.world.now
+    return _correct(turn, turn.dice.pick(now.outrun_in(now.storage)))
+
+
+def _correct(turn: Turn, uri: str) -> Call:
     fields = {"dcterms:title": f"Title {turn.step}"}
     return Call("correct", "", lambda archive: archive.correct(id_of(uri), fields), uri=uri)
 
@@ -249,13 +258,14 @@ def health(turn: Turn) -> Call:
     return Call("health", "", lambda archive: overview.health(Holdings(Home(archive.home))))
 
 
-# How often each command is chosen.
+# How often each command is chosen, where it is possible.
 COMMANDS = {
     ingest: 4,
     ingest_again: 3,
     ingest_export: 2,
     update: 4,
     correct: 4,
+    correct_outrun: 40,
     rollback: 1,
     link: 1.5,
     migrate: 1.5,

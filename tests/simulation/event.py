@@ -35,6 +35,15 @@ class Event:
     def exit_status(self) -> int:
         return max((row.exit_status for row in self.rows), default=0)
 
+    @property
+    def has_foreign_storage(self) -> bool:
+        """Whether the storage's marker names another home, and an archive that this home has never been."""
+        marker = self.before.storage.marker
+        known = self.before.home.files.get("state/archive-ids")
+        if not marker or not known:
+            return False
+        return marker["home"] != str(self.world.home) and marker["archive"].encode() not in known.content
+
     def belongs_elsewhere(self, replica: str) -> bool:
         """Whether a replica's marker names another home, or another place."""
         marker = self.before.copies[replica].marker

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from simulation.dice import Dice, NothingToChoose
@@ -32,8 +33,17 @@ def lose_home(world: World, dice: Dice) -> str:
 
 
 def put_back_home(world: World, dice: Dice) -> str:
-    backup = _backup(world, dice)
-    with_storage = dice.chance(0.75)
+    return _put_back_home(world, _backup(world, dice), with_storage=dice.chance(0.75))
+
+
+def put_back_outrun_home(world: World, dice: Dice) -> str:
+    """Put back a backup that lacks a version which a replica has."""
+    replicas = replace(world.now, copies={name: world.now.copies[name] for name in REPLICAS})
+    outrun = {backup.step: backup for backup in world.snapshots if replicas.outrun_in(backup.storage)}
+    return _put_back_home(world, outrun[dice.pick(outrun)], with_storage=True)
+
+
+def _put_back_home(world: World, backup: Snapshot, *, with_storage: bool) -> str:
     replaced = _clear_home(world, with_storage=with_storage)
     write_tree(backup.home, world.home)
     if with_storage:
@@ -233,6 +243,7 @@ def harm_root_file(world: World, dice: Dice) -> str:
 FAULTS = {
     lose_home: 1.5,
     put_back_home: 3,
+    put_back_outrun_home: 6,
     move_home: 0.5,
     copy_home: 1.5,
     lose_catalogue: 1,
@@ -250,4 +261,4 @@ FAULTS = {
     harm_root_file: 1,
 }
 # After these, the home no longer remembers all that it stored.
-FORGETFUL = {lose_home, put_back_home, lose_catalogue, put_back_catalogue}
+FORGETFUL = {lose_home, put_back_home, put_back_outrun_home, lose_catalogue, put_back_catalogue}

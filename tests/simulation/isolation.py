@@ -28,6 +28,8 @@ def ends_in_order(event: Event) -> Iterator[str]:
 
 def _can_start(event: Event) -> bool:
     in_reach = event.before.in_reach.keys()
+    if event.has_foreign_storage:
+        return False
     if event.call.command == "restore":
         return bool(in_reach - {STORAGE})
     return STORAGE in in_reach

@@ -7,12 +7,10 @@ import os
 
 from aipflow.errors import EnvironmentFault
 from aipflow.model.copies import State
-from aipflow.package.identifiers import uri_of
 from aipflow.storage.replicas import replica_names
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows import doctor
 from aipflow.workflows.copies import (
-    act,
     audit,
     census,
     comparison,
@@ -29,7 +27,7 @@ from aipflow.workflows.copies import (
 )
 from aipflow.workflows.copies.plan import LOOK, REPAIR, CopyPlan, plan_for
 from aipflow.workflows.ingest import minting
-from aipflow.workflows.purge import rebuild
+from aipflow.workflows.purge import rebuild, traces
 
 
 def repair_overwrites_a_diverged_replica() -> None:
@@ -55,18 +53,8 @@ def older_backup_undoes_a_purge() -> None:
     handing_out._purges_on = lambda holdings, replica: []
 
 
-def purge_is_registered_though_not_done() -> None:
-    def register_anyway(self, copy, verdict):
-        entries = self._copies.unregistered(copy.copy, uri_of(self._id))
-        if entries and copy.copy in self._copies.replicas:
-            with self._noting_faults(copy.copy):
-                self._copies.begin_writing(copy.copy)
-                self._copies.register(copy.copy, entries)
-        else:
-            register(self, copy, verdict)
-
-    register = act.Actor.register_purges
-    act.Actor.register_purges = register_anyway
+def purge_leaves_traces_in_quarantine() -> None:
+    traces._clear_quarantine = lambda home, identifier, entry, takes_all: None
 
 
 def doctor_takes_the_catalogues_word_for_a_replica() -> None:
@@ -121,7 +109,7 @@ OLD_FAULTS = (
     repair_overwrites_a_diverged_replica,
     purge_keeps_a_damaged_twin,
     older_backup_undoes_a_purge,
-    purge_is_registered_though_not_done,
+    purge_leaves_traces_in_quarantine,
     doctor_takes_the_catalogues_word_for_a_replica,
     restore_needs_to_write_to_its_source,
     restore_passes_over_a_replica_that_is_away,

@@ -3,6 +3,7 @@
 Each check yields a sentence for every breach that it finds.
 """
 
+import re
 from collections.abc import Iterator
 
 from simulation.deliveries import payload_of
@@ -11,6 +12,7 @@ from simulation.objects import MARKER, Copy, OcflObject, continues, id_of, objec
 from simulation.world import COPIES, REPLICAS, STORAGE, Snapshot
 
 READ_ONLY_COMMANDS = ("audit", "export", "doctor", "health", "reindex", "list", "show", "diff", "watch", "validate")
+LEFTOVER = re.compile(r"\.[^/]*\.part$|extensions/aipflow-staging")  # of a cut-off transfer, which marking clears
 
 
 def changed_paths(before: Copy, after: Copy) -> list[str]:
@@ -53,7 +55,7 @@ def writes_only_where_it_may(event: Event) -> Iterator[str]:
         if name == STORAGE:  # a new home makes its root, whatever the command
             changed = [path for path in changed if path not in event.after.storage.other_files]
         elif not event.before.copies[name].marker and not event.call.is_dry_run:  # and marks what has no marker
-            changed = [path for path in changed if path != MARKER]
+            changed = [path for path in changed if path != MARKER and not LEFTOVER.match(path)]
         if changed:
             yield f"it changed {changed[0]} on {name}"
 

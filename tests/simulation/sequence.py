@@ -12,18 +12,19 @@ from simulation.dice import Dice, NothingToChoose
 from simulation.event import Event
 from simulation.objects import id_of
 from simulation.runner import Runner
-from simulation.world import REPLICAS, World
+from simulation.world import REPLICAS, STORAGE, World
 
 OPENING = (commands.ingest, commands.replicate)
 FIRST_STEP = len(OPENING) + 1
 RUNBOOK_STEP = 901
+TO_RESOLVE = ("AUDIT-SWAPPED", "AUDIT-DIVERGED")
 CUT_OFF_CHANCE = 0.15
 STAGING_CHANCE = 0.25
 # Actions that make trouble only together. A sequence draws those of one theme far more often than the rest.
 THEME_WEIGHT = 25
 THEMES = {
     "none": (),
-    "histories": (commands.correct, commands.replicate, faults.put_back_home, commands.update, commands.repair),
+    "histories": (commands.correct, commands.replicate, faults.put_back_outrun_home, commands.repair),
     "purges": (commands.purge_file, commands.replicate, faults.put_back_home, faults.unmount, faults.end_outages),
     "damage": (faults.harm_file, faults.harm_twin, commands.update, commands.ingest_again, commands.purge_file),
     "losses": (commands.ingest, commands.replicate, faults.lose_home, faults.make_read_only, commands.restore),
@@ -116,7 +117,10 @@ class Player:
         steps = count(RUNBOOK_STEP)
         self.runner.suffer(next(steps), faults.end_outages, Dice(""))
         is_any_replica_left = not self.world.now.in_reach.keys().isdisjoint(REPLICAS)
-        self._run(next(steps), commands.restore if is_any_replica_left else commands.restore_afresh)
+        restore = commands.restore if is_any_replica_left else commands.restore_afresh
+        if self._run(next(steps), restore).has_foreign_storage:
+            self.runner.run(next(steps), commands.adopt_only(self.world, STORAGE))
+            self._run(next(steps), restore)
         adoption = self._run(next(steps), commands.adopt)
         for row in adoption.result or ():
             if row.status == "failed":
@@ -124,7 +128,7 @@ class Player:
         self._run(next(steps), commands.replicate)
         # This settles for an older version only once every copy is seen.
         rows = self._run(next(steps), commands.restore).result or ()
-        advice = " ".join(found.message for row in rows for found in row.findings if found.rule == "AUDIT-SWAPPED")
+        advice = " ".join(found.message for row in rows for found in row.findings if found.rule in TO_RESOLVE)
         for uri in self.world.now.uris:
             if self.world.now.has_diverged(uri) or f"resolve {id_of(uri)} " in advice:
                 self._resolve(next(steps), uri)

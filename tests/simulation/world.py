@@ -46,6 +46,10 @@ class Snapshot:
     def has_diverged(self, uri: str) -> bool:
         return not all(continues(self.newest(uri), found.history) for found in self.holders(uri).values())
 
+    def outrun_in(self, storage: Copy) -> list[str]:
+        """The objects in a storage, now or in a backup, of which some copy has a longer history."""
+        return [uri for uri, found in storage.objects.items() if len(found.history) < len(self.newest(uri))]
+
     def objects(self) -> Iterator[tuple[str, str, OcflObject]]:
         """Every object on every copy, with the copy's name and the object's URI."""
         for name, copy in self.copies.items():

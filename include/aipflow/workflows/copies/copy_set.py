@@ -39,6 +39,8 @@ class CopySet:
         self._begun: set[str] = set()
         for name in self.names[1:]:
             self._open(Replica(holdings.home, name, patient=opening.patient), opening)
+        # Those of a second name count too, as it may be a clone that knows of later purges.
+        self._entries = [entry for opened in self.replicas.values() for entry in opened.register]
         self._drop_second_names()
         self._registers = {name: by_uri(opened.register) for name, opened in self.replicas.items()}
         if not opening.is_dry_run:
@@ -99,7 +101,7 @@ class CopySet:
             index.record_replica(found, is_other_disk=is_other_disk)
 
     def _entries_of_replicas(self) -> list[PurgeEntry]:
-        return [entry for opened in self.replicas.values() for entry in opened.register]
+        return self._entries
 
     def store(self, name: str) -> Store:
         return self.holdings.storage.store if name == PRIMARY else self.replicas[name].replica.store
