@@ -325,3 +325,17 @@ def test_a_purge_points_to_what_it_leaves_in_quarantine(site):
     [told] = site.purge(aip, "secret.txt").warnings
 
     assert (told.rule, told.location) == ("PURGE-QUARANTINE", str(site.home / "quarantine" / aip))
+
+
+def test_an_update_brings_no_purged_file_to_a_home_from_a_backup_that_never_had_it(site):
+    aip = site.ingest({"kept.txt": "Kept."})
+    backup = site.back_up()
+    site.update(aip, {"secret.txt": SECRET})
+    site.replicate()
+    site.purge(aip, "secret.txt")
+    site.put_back(backup)
+
+    outcome = site.archive.update(aip, site.delivery({"again.txt": SECRET}), partial=True)
+
+    assert (outcome.status, "UPDATE-PURGED" in rules(outcome)) == ("refused", True)
+    assert site.traces(SECRET) == []

@@ -230,3 +230,16 @@ def test_no_purge_is_advised_for_an_aip_that_a_replica_out_of_reach_may_have(sit
 
     assert "First bring back the copies" in advice
     assert "or purge it" not in advice
+
+
+def test_a_storage_from_a_backup_that_has_lost_its_only_version_is_restored(site):
+    aip = site.ingest({"a.txt": "A"})
+    backup = site.back_up()
+    site.update(aip, {"b.txt": "B"})
+    site.replicate()
+    site.put_back(backup)
+    shutil.rmtree(object_in(site.storage, aip) / "v1")
+
+    assert [done.recovery for done in site.archive.restore()] == ["restored"]
+
+    site.assert_sound(1)

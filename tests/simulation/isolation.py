@@ -70,7 +70,8 @@ def replicate_serves_every_working_replica(event: Event) -> Iterator[str]:
 def _is_working(event: Event, replica: str) -> bool:
     copy = event.before.copies[replica]
     is_writable = copy.tree.is_writable and replica not in event.world.room
-    is_readable = all(file.is_readable for file in copy.other_files.values())
+    root_files = [*copy.other_files.values(), *event.before.storage.other_files.values()]
+    is_readable = all(file.is_readable for file in root_files)
     return copy.is_in_reach and is_writable and is_readable and event.is_own(replica)
 
 

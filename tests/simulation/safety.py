@@ -45,7 +45,8 @@ def _path_of(digest: str, snapshot: Snapshot) -> str:
 def writes_only_where_it_may(event: Event) -> Iterator[str]:
     if event.call.is_dry_run or event.call.command in READ_ONLY_COMMANDS:
         # Any command may finish a commit or a purge in the storage that was cut off.
-        untouched = REPLICAS if event.model.was_cut_off else COPIES
+        has_order = any(path.startswith("extensions/aipflow-purge-") for path in event.before.storage.tree.files)
+        untouched = REPLICAS if event.model.was_cut_off or has_order else COPIES
     elif event.call.command == "restore":
         untouched = REPLICAS
     else:

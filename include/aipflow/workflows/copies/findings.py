@@ -143,7 +143,7 @@ class Reporter:
         elif listing.files and not verdict.history:
             yield error("AUDIT-INVENTORY", name, f"No inventory of it is sound.{advice}")
         elif not copy.is_before_purge:
-            has_gone_back = lacks and copy.version > 0 and listing.versions[0] == copy.version
+            has_gone_back = lacks and copy.version > 0 and listing.versions[:1] == [copy.version]
             if has_gone_back or (lacks and verdict.falls_short and name == PRIMARY and not copy.orphans):
                 yield self._gone_back(copy, verdict)
             yield from self._of_files(copy, verdict, up_to=copy.version if has_gone_back else None)

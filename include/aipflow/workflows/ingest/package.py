@@ -51,7 +51,8 @@ def package(job: Job) -> None:
 def _submission(job: Job, holdings: Holdings, checked: Checked) -> Packaged:
     delivery, route, user, identified = checked.delivery, checked.route, job.request.user, job.load("identify", Survey)
     base = holdings.aip(route.target) if route.target else None
-    if base and (faults := list(objections(base, delivery, partial=route.partial))):  # it may have changed since
+    purges = holdings.purges.of(base.uri) if base else []
+    if base and (faults := list(objections(base, delivery, purges, partial=route.partial))):  # it may have changed
         raise UnsoundAip(faults)
     change = Change(holdings, job.draft, base.id if base else _identifier(job), base)
     revision, schemas = change.revision, _schemas(job, delivery, change.draft.content)

@@ -53,7 +53,10 @@ def route(holdings: Holdings, request: Request, delivery: Delivery, tree: Tree) 
         chosen = _route(holdings, request, delivery, tree)
     except Refusal as refusal:
         return Route(), [refusal.finding]
-    findings = list(objections(holdings.aip(chosen.target), delivery, partial=chosen.partial)) if chosen.target else []
+    findings: list[Finding] = []
+    if chosen.target:
+        target = holdings.aip(chosen.target)
+        findings += objections(target, delivery, holdings.purges.of(target.uri), partial=chosen.partial)
     findings += _purged_before(holdings, delivery, chosen)
     own = chosen.target or chosen.arrival or delivery.identifier
     if delivery.links and own and family.closes_cycle(holdings, own, delivery.links):

@@ -1,7 +1,7 @@
 """What an update must not do to its AIP, and what it does."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from aipflow.home import Home
@@ -16,6 +16,8 @@ from aipflow.package import layout
 from aipflow.package.accession import Accession, add_submission
 from aipflow.package.places import folders_of, places_of
 from aipflow.package.revision import Revision
+from aipflow.storage.purges import PurgeEntry
+from aipflow.workflows import lineage
 from aipflow.workflows.description import describe_update
 from aipflow.workflows.events import deed, named, own_event, whole
 from aipflow.workflows.stored_aip import StoredAip
@@ -26,8 +28,11 @@ def _places(delivery: Delivery, held: Content) -> set[str]:
     return {places.get(file.path, file.path) for file in delivery.files if file.role.is_payload}
 
 
-def objections(aip: StoredAip, delivery: Delivery, *, partial: bool) -> Iterator[Finding]:
+def objections(aip: StoredAip, delivery: Delivery, purges: Sequence[PurgeEntry], *, partial: bool) -> Iterator[Finding]:
+    """`purges` are those of the AIP's ID. In a home from a backup, they may name files that it has never had."""
     purged = set(aip.record.purged.values())
+    for entry in lineage.purges_of(aip.object.inventory, purges):
+        purged.update(entry.files.values())
     for file in delivery.files:
         if file.received.size and file.received.sha256 in purged:
             yield blocking("UPDATE-PURGED", file.received.path, "This file was purged from the AIP. Leave it out.")
