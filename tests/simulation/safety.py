@@ -81,7 +81,9 @@ def _carries_on(event: Event, new: OcflObject | None, old: OcflObject) -> bool:
     """Whether an object has another's history, and all its bytes that no purge means."""
     if new is None or new.inventory is None or not continues(new.history, old.history):
         return False
-    lacking = set(new.inventory.stored.values()) - new.digests
+    # A later version may come with a file lost, where no copy has that: the run then reports it.
+    versions = tuple(f"v{number}/" for number in range(1, len(old.history) + 1))
+    lacking = {digest for path, digest in new.inventory.stored.items() if path.startswith(versions)} - new.digests
     return all(event.model.may_destroy(old.origin.uri, digest) for digest in lacking)
 
 
