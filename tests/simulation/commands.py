@@ -149,7 +149,9 @@ def export(turn: Turn) -> Call:
     return Call("export", f"--as {form}", invoke, uri=uri)
 
 
-def _purge(purge: Purge, paths: list[str]) -> Call:
+def _purge(purge: Purge) -> Call:
+    paths = [purge.path] if purge.path else []
+
     def invoke(archive: Archive) -> Any:
         return archive.purge(archive.plan_purge(id_of(purge.uri), paths), reason=purge.reason)
 
@@ -160,7 +162,7 @@ def purge_aip(turn: Turn) -> Call:
     uri = turn.pick_uri()
     origins = turn.model.origins_meant_by(uri, turn.world.now)
     payload = frozenset(digest for origin in turn.model.origins(uri) for digest in turn.model.aips[origin].payload)
-    return _purge(Purge(uri=uri, origins=origins, reason=f"Order {turn.step}", payload=payload), [])
+    return _purge(Purge(uri=uri, origins=origins, reason=f"Order {turn.step}", payload=payload))
 
 
 def purge_file(turn: Turn) -> Call:
@@ -168,8 +170,14 @@ def purge_file(turn: Turn) -> Call:
     uri = turn.dice.pick(inventories)
     inventory = inventories[uri]
     path = turn.dice.pick(path for path in inventory.payload if re.fullmatch(r"submission/.*\.txt", path))
-    purge = Purge(uri=uri, origins=(inventory.origin,), reason=f"Order {turn.step}", digest=inventory.payload[path])
-    return _purge(purge, [path])
+    purge = Purge(
+        uri=uri,
+        origins=(inventory.origin,),
+        reason=f"Order {turn.step}",
+        path=path,
+        digest=inventory.payload[path],
+    )
+    return _purge(purge)
 
 
 def audit(turn: Turn) -> Call:

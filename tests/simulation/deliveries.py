@@ -26,7 +26,7 @@ def _bitmap(shade: int) -> bytes:
 def _files(step: int, dice: Dice) -> dict[str, str | bytes]:
     files = {"own.txt": f"Delivered at step {step}, and at no other.\n"}
     files[dice.pick(["a.txt", "b.txt"])] = dice.pick(SHARED)
-    if dice.chance(0.2):
+    if dice.chance(0.4):
         files["twin.txt"] = files["own.txt"]
     if dice.chance(0.3):
         files["picture.bmp"] = _bitmap(step)

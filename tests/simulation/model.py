@@ -23,7 +23,8 @@ class Purge:
     uri: str
     origins: tuple[Origin, ...]  # several, if it cannot be told which AIP of this ID was meant
     reason: str  # unique, and so the purge's name in a register
-    digest: str = ""  # of the one file, unless the whole AIP goes
+    path: str = ""  # of the one file, unless the whole AIP goes
+    digest: str = ""  # of that file
     payload: frozenset[str] = frozenset()  # all that a whole AIP had been given by then
 
 

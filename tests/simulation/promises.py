@@ -13,7 +13,11 @@ ON_ARRIVAL: Checks = {"Identity": [safety.gives_no_id_twice]}
 AFTER_EVERY_COMMAND: Checks = {
     "Keep": [safety.keeps_last_good_copies, safety.writes_only_where_it_may],
     "Choose": [safety.keeps_sound_histories, safety.keeps_the_chosen_history],
-    "Forget": [safety.brings_no_purged_bytes_back, safety.hands_out_no_purged_bytes],
+    "Forget": [
+        safety.brings_no_purged_bytes_back,
+        safety.leaves_no_damaged_form_in_quarantine,
+        safety.hands_out_no_purged_bytes,
+    ],
     "Identity": [safety.leaves_others_replicas_alone],
     "Truth": [
         truth.audit_rows_are_true,

@@ -114,6 +114,18 @@ def brings_no_purged_bytes_back(event: Event) -> Iterator[str]:
             yield f"purged bytes of {id_of(uri)} have returned to {name}"
 
 
+def leaves_no_damaged_form_in_quarantine(event: Event) -> Iterator[str]:
+    """A file that rotted or shrank has another checksum and still tells what was purged, so this goes by its path."""
+    if not event.succeeded("purge"):
+        return
+    purge = event.call.purge
+    if len(event.model.origins(purge.uri)) > 1:  # what is there may be another AIP's
+        return
+    for path in event.after.in_home(f"quarantine/{id_of(purge.uri)}"):
+        if not purge.path or path.endswith(f"/content/{purge.path}"):
+            yield f"the home still has a form of what was purged, in {path}"
+
+
 def hands_out_no_purged_bytes(event: Event) -> Iterator[str]:
     if not event.answered("export"):
         return

@@ -27,6 +27,8 @@ THEMES = {
     "histories": (commands.correct, commands.replicate, faults.put_back_outrun_home, commands.repair),
     "purges": (commands.purge_file, commands.replicate, faults.put_back_home, faults.unmount, faults.end_outages),
     "damage": (faults.harm_file, faults.harm_twin, commands.update, commands.ingest_again, commands.purge_file),
+    "twins": (faults.harm_twin, commands.update, commands.purge_file),
+    "remains": (faults.harm_file, commands.repair, commands.purge_file, commands.purge_aip),
     "losses": (commands.ingest, commands.replicate, faults.lose_home, faults.make_read_only, commands.restore),
     "memory": (faults.harm_folder, faults.lose_catalogue, commands.replicate, commands.audit, commands.diagnose),
 }
