@@ -39,6 +39,9 @@ nav:
   - For operators:
       - operator.md
       - service.md
+      - inbox.md
+      - monitoring.md
+      - cluster.md
       - copies.md
       - s3.md
       - runbook.md

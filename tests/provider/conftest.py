@@ -31,7 +31,7 @@ def service(tmp_path_factory, mail):
         'users = { reader = "viewer", archivist = "operator" }',
         "[inbox]",
         "quiet_seconds = 1",
-        documented("service.md", "toml", 1),
+        documented("monitoring.md", "toml"),
     ]
     folder(home, {"aipflow.toml": "\n".join(settings)})
     smtp = f"smtp://127.0.0.1:{mail.port}?disable_ssl=true&disable_tls=true"

@@ -152,7 +152,7 @@ def prometheus(directory, service):
 
     Yield a function that queries its API, and returns an empty dictionary while Prometheus is starting.
     """
-    documented_settings = documented("service.md", "yaml").replace("/srv/archive", str(service.home))
+    documented_settings = documented("monitoring.md", "yaml").replace("/srv/archive", str(service.home))
     settings = yaml.safe_load(documented_settings.replace("127.0.0.1:8080", service.url.removeprefix("http://")))
     settings["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
     settings["rule_files"] = [str(MONITORING / "alerts.yaml")]
