@@ -8,7 +8,7 @@ LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header 
 export AIPFLOW_DEMO_SIP := $(value SIP)
 unexport SIP
 
-.PHONY: install install-dev demo serve cluster-secrets test test-slow bench crashes simulate lint docs tutorial
+.PHONY: install install-dev demo serve cluster-secrets test test-slow test-long bench crashes simulate lint docs tutorial
 .PHONY: lock check-lock check-install check-lowest
 
 install: .venv/installed
@@ -39,10 +39,13 @@ cluster-secrets: install
 	$(BIN)/python -m aipflow.service.cluster secrets
 
 test: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow and not long"
 
 test-slow: install-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "slow and not long"
+
+test-long: install-dev
+	$(BIN)/pytest -m long
 
 bench: install-dev
 	$(BIN)/python -m benchmark $(CASES)
