@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from aipflow.delivery.receiving.receive import receive
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from support.builders import as_bytes, drf_sip, eark_sip, folder, packed
 from support.checksum_forms import WAYS, bagged, inspected, opex_fixities, under, zipped
 

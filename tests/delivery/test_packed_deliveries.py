@@ -12,7 +12,7 @@ import zipfile
 import pytest
 
 from aipflow.model.finding import Refusal
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from support.builders import bag, folder, zip_of
 from support.judges import blockers, exported, rules, stored, tree
 from support.packings import CONTENT, made, received, refusal, zip_from_windows

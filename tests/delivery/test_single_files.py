@@ -12,7 +12,7 @@ from aipflow.home import Home
 from aipflow.model.submission import FIRST_UNPACKING
 from aipflow.package import accession
 from aipflow.repository.holdings import Holdings
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from aipflow.workflows.access.viewing import download
 from aipflow.workflows.export import ExportOrder
 from support.builders import bag, folder, packed, zip_of

@@ -10,7 +10,7 @@ import pytest
 
 from aipflow.delivery.spreadsheets.delimited import UnreadableCsv, read_rows
 from aipflow.delivery.spreadsheets.workbooks import read_workbook
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from support.builders import DESCRIBED, FILES, bag, drf_sip, folder, workbook
 from support.judges import blockers, content_of, exported, need, rules, stored, tree, xpath
 

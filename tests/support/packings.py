@@ -11,7 +11,7 @@ import pytest
 
 from aipflow.delivery.receiving.receive import receive
 from aipflow.model.finding import Refusal
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from support.builders import folder
 from support.judges import need
 

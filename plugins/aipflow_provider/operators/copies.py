@@ -10,7 +10,7 @@ from aipflow_provider.operators.base import HomeOperator, is_manual_run, trigger
 
 if TYPE_CHECKING:
     from aipflow.model.copies import Audited, Replicated
-    from aipflow.settings import AuditSettings
+    from aipflow.settings.storage import AuditSettings
     from aipflow.workflows.copies.audit import AuditOptions
 
 WHOLE_ARCHIVE = "the archive as a whole"  # stands in for the ID of a result that concerns no single AIP

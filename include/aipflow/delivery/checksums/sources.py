@@ -22,7 +22,7 @@ from aipflow.delivery.reader_state import Reading
 from aipflow.delivery.spreadsheets.workbooks import read_workbook
 from aipflow.delivery.tree import Tree
 from aipflow.model.finding import Refusal
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from aipflow.system.xml_reading import UnreadableXml
 
 MAX_JSON_BYTES = 256 * 2**20  # parsed, it takes several times its size in memory

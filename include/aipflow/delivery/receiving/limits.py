@@ -2,7 +2,7 @@
 
 from aipflow.delivery.containers import Entry
 from aipflow.model.finding import Refusal
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 
 # Below this size a high expansion ratio does no harm.
 HARMLESS_BYTES = 256 * 2**20

@@ -24,7 +24,7 @@ from aipflow.errors import EnvironmentFault
 from aipflow.model.finding import Finding, Refusal, blocking, warning
 from aipflow.model.receipt import Receipt, ReceivedFile, ReceivedFolder, encode_path
 from aipflow.model.text import counted, timestamp
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from aipflow.system.digests import BLOCK, digest_stream
 from aipflow.system.disk import begin_flush, require_space
 from aipflow.system.parallel import map_files

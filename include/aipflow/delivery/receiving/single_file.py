@@ -16,7 +16,7 @@ from aipflow.delivery.names import contained_path
 from aipflow.delivery.receiving.limits import LimitCounter
 from aipflow.delivery.receiving.sidecar_names import UNMISTAKABLE_SIDECAR
 from aipflow.model.finding import Finding, Refusal, warning
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 from aipflow.system.digests import BLOCK, digest_stream
 
 # Archives that aipflow cannot open, by a pattern for their first bytes.

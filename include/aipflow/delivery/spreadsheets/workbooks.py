@@ -12,7 +12,7 @@ from aipflow.delivery.spreadsheets.date_formats import date_time_text
 from aipflow.delivery.spreadsheets.number_formats import EXACT_DIGITS, is_exact, number_text
 from aipflow.model.finding import Finding, Refusal, blocking, warning
 from aipflow.model.text import writable
-from aipflow.settings import Limits
+from aipflow.settings.ingest import Limits
 
 # Below this size a high expansion ratio does no harm.
 HARMLESS_BYTES = 64 * 2**20

@@ -14,7 +14,7 @@ from aipflow.errors import BadSettings
 from aipflow.formats.programs.tool import version_of
 from aipflow.model.format import Format, ValidationResult, Verdict
 from aipflow.model.provenance import Agent, software
-from aipflow.settings import CommandSettings
+from aipflow.settings.ingest import CommandSettings
 from aipflow.system.xml_reading import Element, UnreadableXml, parse, text_of
 
 LARGEST_REPORT = 8 * 2**20
