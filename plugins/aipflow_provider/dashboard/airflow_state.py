@@ -20,7 +20,7 @@ from aipflow.home import Home
 from aipflow.model.overview import Concern
 from aipflow.model.text import timestamp
 from aipflow.service.client import DAGS
-from aipflow.workflows.migration.batches import pending_request
+from aipflow.workflows.migration.approval import pending_request
 from aipflow_provider.dashboard.access import Caller
 from aipflow_provider.operators.base import FAILURE_REASON_KEY
 

@@ -1,5 +1,6 @@
 """The operators from which aipflow's DAGs, and an institution's own, are built."""
 
+from aipflow_provider.operators.approval import ApproveMigrationOperator
 from aipflow_provider.operators.copies import AuditOperator, ReplicateOperator
 from aipflow_provider.operators.deliveries import (
     BuildAipOperator,
@@ -11,7 +12,6 @@ from aipflow_provider.operators.deliveries import (
     StoreOperator,
 )
 from aipflow_provider.operators.formats import (
-    ApproveMigrationOperator,
     MigrateOperator,
     MigrationReportOperator,
     PlanMigrationOperator,

@@ -1,20 +1,15 @@
 """The operators of the technology watch and of migration."""
 
-import re
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
-from airflow.providers.standard.operators.hitl import ApprovalOperator
-from airflow.sdk import Context, TriggerRule, XComArg
+from airflow.sdk import Context, TriggerRule
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from aipflow_provider.operators.base import HomeOperator, triggering_user
 
 if TYPE_CHECKING:
     from aipflow.model.outcome import Migrated
-
-SHOWN_AIPS = 30
 
 
 class ReidentifyOperator(HomeOperator):
@@ -88,59 +83,11 @@ class PlanMigrationOperator(HomeOperator):
         holdings = self._open_holdings()
         named_aips = context["params"].get("aips") or []
         try:
-            ready, unapproved = take_work(holdings, context["run_id"], named_aips, retry=_wants_retry(context))
+            ready, unapproved = take_work(holdings, context["run_id"], named_aips, retry=wants_retry(context))
         except WrongCall as error:
             raise AirflowFailException(str(error)) from error
         context["ti"].xcom_push("unapproved", unapproved)
         return list(msgspec.to_builtins(batches_of(holdings, ready)))
-
-
-class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
-    """Ask a person to approve the migrations that need it, and wait up to seven days for the answer.
-
-    Returns the approved batches, for mapping a `MigrateOperator`. Skipped if nothing needs approval. A rejection
-    skips the tasks after it.
-
-    :param aips: the `unapproved` output of the `PlanMigrationOperator`.
-    :param home: the archive's folder. By default `AIPFLOW_HOME`.
-    """
-
-    template_fields: Sequence[str] = ("aips",)
-
-    def __init__(self, *, aips: Sequence[str] | XComArg, **kwargs: Any) -> None:
-        super().__init__(subject="Approve this migration?", response_timeout=timedelta(days=7), **kwargs)
-        self.aips: Any = aips
-
-    def execute(self, context: Context) -> Any:
-        """Describe what would be converted, and wait for the answer."""
-        from aipflow.workflows.migration.batches import request_for_approval
-
-        holdings = self._open_holdings()
-        request = request_for_approval(holdings, context["run_id"], self.aips or [], retry=_wants_retry(context))
-        if not request.aips:
-            raise AirflowSkipException("Nothing needs approval.")
-        shown_aips = request.aips[:SHOWN_AIPS]
-        if len(request.aips) > SHOWN_AIPS:
-            shown_aips.append(f"and {len(request.aips) - SHOWN_AIPS:,} more")
-        self.body = (
-            f"These would be converted. Their originals are kept.\n\n{_markdown_list(request.lines)}\n\n"
-            f"In these AIPs:\n\n{_markdown_list(shown_aips)}"
-        )
-        return super().execute(context)
-
-    def execute_complete(self, context: Context, event: dict[str, Any]) -> Any:
-        """Record the answer, and return the batches that it approves. Airflow calls this when the answer arrives."""
-        import msgspec
-
-        from aipflow.workflows.migration.batches import answer_request
-
-        if "error" in event:
-            self.process_trigger_event_error(event)
-        is_approved = event["chosen_options"] == [self.APPROVE]
-        user = event["responded_by_user"]["name"]
-        batches = answer_request(self._open_holdings(), context["run_id"], user, is_approved=is_approved)
-        super().execute_complete(context, event)
-        return msgspec.to_builtins(batches)
 
 
 class MigrateOperator(HomeOperator):
@@ -166,7 +113,7 @@ class MigrateOperator(HomeOperator):
         from aipflow.workflows.migration.batches import Batch, migrate_batch
 
         batch = msgspec.convert(self.batch, Batch)
-        results = migrate_batch(self._open_holdings(), batch, triggering_user(context), retry=_wants_retry(context))
+        results = migrate_batch(self._open_holdings(), batch, triggering_user(context), retry=wants_retry(context))
         for result in results:
             self._log_result(f"{result.id}: {result.status}, {result.counts or 'nothing to do'}", result.findings)
 
@@ -218,7 +165,8 @@ class MigrationReportOperator(HomeOperator):
             )
 
 
-def _wants_retry(context: Context) -> bool:
+def wants_retry(context: Context) -> bool:
+    """Tell whether the run is also to try the files that failed or were rejected before."""
     return bool(context["params"].get("retry"))
 
 
@@ -228,8 +176,3 @@ def _error_lines(results: Sequence["Migrated"]) -> list[str]:
         errors = [finding for finding in result.findings if finding.level == "error"]
         lines += [f"{result.id}: {error.location}: {error.message}" for error in errors]
     return lines
-
-
-def _markdown_list(lines: Sequence[str]) -> str:
-    """Return a bulleted list, in which no character of the lines is read as markup."""
-    return "\n".join("- " + re.sub(r"([\\`*_\[\]<>&])", r"\\\1", line) for line in lines)

@@ -12,7 +12,7 @@ from aipflow import Archive
 from aipflow.home import DEFAULT_POLICY
 from aipflow.model.proof import Proof
 from aipflow.repository.holdings import Holdings
-from aipflow.workflows.migration import attempts, batches, run
+from aipflow.workflows.migration import approval, attempts, batches, run
 from support.builders import drf_sip, folder
 from support.judges import assert_sound, assert_valid_ocfl, documented, need, rules, storage_of, stored
 from support.kept_homes import HOMES, unpack
@@ -161,8 +161,8 @@ def test_the_service_asks_once_before_it_reads_cold_storage_for_a_proof(archive,
     holdings = Holdings.open(archive._home)
 
     assert batches.take_work(holdings, "run", [], retry=False) == ([], [aip.id])
-    assert "proved again" in batches.request_for_approval(holdings, "run", [aip.id], retry=False).lines[0]
-    for batch in batches.answer_request(holdings, "run", "keeper", is_approved=is_approved):
+    assert "proved again" in approval.request_for_approval(holdings, "run", [aip.id], retry=False).lines[0]
+    for batch in approval.answer_request(holdings, "run", "keeper", is_approved=is_approved):
         batches.migrate_batch(holdings, batch, "service", retry=False)
 
     assert grades(archive, aip) == {"a.tif": "verified" if is_approved else "unconfirmed"}

@@ -1,0 +1,124 @@
+"""Asking a person to approve the migrations that need it, and acting on the answer."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+from msgspec import Struct
+
+from aipflow.home import Home
+from aipflow.model.text import counted
+from aipflow.repository.change import lock_for_change
+from aipflow.repository.events import user_event
+from aipflow.repository.holdings import Holdings
+from aipflow.system.disk import write_atomically
+from aipflow.workflows.migration.batches import Batch, batches_of
+from aipflow.workflows.migration.failures import failed_attempt_of, record_failed_attempts
+from aipflow.workflows.migration.plan import PROVING, MigrationOrder, MigrationPlan, plan_migration
+from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.migration.reproving import not_proved, record_reproofs
+
+
+class ApprovalRequest(Struct, frozen=True):
+    """What a person is asked to approve."""
+
+    aips: list[str]
+    recipes: list[str]
+    lines: list[str]
+
+
+class _UnapprovedFile(NamedTuple):
+    action: str  # what would be done to it, in words
+    size: int
+    key: str  # what an approval must name
+
+
+def _request_file(home: Home, run: str) -> Path:
+    return home.state / f"approval-{hashlib.sha256(run.encode()).hexdigest()[:16]}.json"
+
+
+def _read_request(home: Home, run: str) -> ApprovalRequest:
+    return msgspec.json.decode(_request_file(home, run).read_bytes(), type=ApprovalRequest)
+
+
+def pending_request(home: Home, run: str) -> ApprovalRequest | None:
+    """Return what a run is waiting for a person to approve, if anything."""
+    try:
+        return _read_request(home, run)
+    except FileNotFoundError:
+        return None
+
+
+def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, retry: bool) -> ApprovalRequest:
+    """Work out what in these AIPs needs approval.
+
+    The request is saved, so that the answer covers what was shown even if the policy changes meanwhile.
+    """
+    recipes = Recipes.load(holdings.home)
+    order = MigrationOrder(user="", retry=retry)
+    affected = []
+    keys = set()
+    counts = Counter[str]()
+    sizes = Counter[str]()
+    for name in aips:
+        if not holdings.resolve(name):  # it has just been purged
+            continue
+        plan = plan_migration(holdings.home, holdings.aip(name), recipes, order)
+        for file in _unapproved_files(plan):
+            counts[file.action] += 1
+            sizes[file.action] += file.size
+            affected.append(name)
+            keys.add(file.key)
+    request = ApprovalRequest(
+        aips=list(dict.fromkeys(affected)),
+        recipes=sorted(keys),
+        lines=[f"{action}: {counted(count, 'file')}, {sizes[action]:,} bytes" for action, count in counts.items()],
+    )
+    if request.aips:
+        write_atomically(_request_file(holdings.home, run), msgspec.json.encode(request))
+    return request
+
+
+def _unapproved_files(plan: MigrationPlan) -> Iterator[_UnapprovedFile]:
+    for task in plan.unapproved:
+        form = task.form
+        action = f"{form.format.name} ({form.format.puid}) to {task.recipe.rule.aim}"
+        if form.is_cold:
+            action += ", from cold storage"
+        yield _UnapprovedFile(action, form.size, task.recipe.key)
+    for reproof in plan.unapproved_reproofs:
+        yield _UnapprovedFile("Earlier conversions to be proved again, from cold storage", reproof.file.size, PROVING)
+
+
+def answer_request(holdings: Holdings, run: str, person: str, *, is_approved: bool) -> list[Batch]:
+    """Act on a person's answer to a run's request, and return the batches that may now be migrated."""
+    request = _read_request(holdings.home, run)
+    batches = []
+    if is_approved:
+        batches = batches_of(holdings, request.aips, approver=person, approved=request.recipes)
+    else:
+        _record_rejection(holdings, request, person)
+    _request_file(holdings.home, run).unlink()
+    return batches
+
+
+def _record_rejection(holdings: Holdings, request: ApprovalRequest, user: str) -> None:
+    """Record a rejection with each AIP, so that nobody is asked the same again."""
+    recipes = Recipes.load(holdings.home)
+    for name in request.aips:
+        if not holdings.resolve(name):  # it has been purged since
+            continue
+        with lock_for_change(holdings, name) as (aip, _):
+            plan = plan_migration(holdings.home, aip, recipes, MigrationOrder(user))
+            tasks = [task for task in plan.unapproved if task.recipe.key in request.recipes]
+            rejections = [failed_attempt_of(task, "rejected", f"{user} said no") for task in tasks]
+            detail = f"Rejected the migration of {counted(len(tasks), 'file')}."
+            event = user_event("policy assignment", detail, user, organisation="")
+            record_failed_attempts(holdings, aip, tasks, rejections, [event])
+        if PROVING in request.recipes:
+            reason = f"{user} refused the reading"
+            reproofs = [not_proved(aip, task, reason, recipes) for task in plan.unapproved_reproofs]
+            record_reproofs(holdings, aip.id, reproofs, user)
