@@ -44,25 +44,16 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self._http.close()
 
-    def try_to_enable_dags(self) -> bool:
-        """Unpause aipflow's DAGs if Airflow has started, and return whether all of them can now be run."""
+    def is_ready(self) -> bool:
+        """Tell whether Airflow has started and has loaded all of aipflow's DAGs."""
         try:
             health = self.call("GET", "/api/v2/monitor/health")
             if any(health[part]["status"] != "healthy" for part in ("metadatabase", "scheduler", "dag_processor")):
                 return False
             dags = [self.call("GET", f"/api/v2/dags/{name}") for name in DAGS]
-            for dag in dags:
-                if dag["is_paused"]:
-                    self.call("PATCH", f"/api/v2/dags/{dag['dag_id']}", {"is_paused": False})
         except EnvironmentFault:  # Airflow is still starting
             return False
         return not any(dag["is_stale"] for dag in dags)
-
-    def configure_conversion_pool(self) -> None:
-        """Create or resize the Airflow pool that limits how many batches are converted at once."""
-        pool = {"name": "conversions", "slots": self._home.settings.migration.slots, "description": "migration.slots"}
-        action = {"action": "create", "action_on_existence": "overwrite", "entities": [pool]}
-        self.call("PATCH", "/api/v2/pools", {"actions": [action]})
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         """Send a request, logging in if necessary, and return the decoded JSON. Raises `EnvironmentFault`."""

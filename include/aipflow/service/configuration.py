@@ -8,12 +8,15 @@ import sys
 from pathlib import Path
 
 from aipflow.home import Home
+from aipflow.service.pools import LARGE_DELIVERIES
 from aipflow.system.disk import locked, write_atomically
 
 HOST = "127.0.0.1"
 USER = "admin"
 AIRFLOW_COMMAND = (sys.executable, "-P", "-m", "airflow")
 OWNER_ONLY = 0o600  # the mode of a file that holds secrets
+QUEUE_SECONDS = 30 * 24 * 3600
+LOCK_WAIT_SECONDS = 60  # SQLite has one writer at a time, and on a busy machine its default of 5 s is too short
 
 
 class ServiceFiles:
@@ -25,6 +28,7 @@ class ServiceFiles:
         self.metrics_token = home.airflow / "metrics-token"
         self.keys = home.airflow / "keys.json"
         self.logs = home.airflow / "logs" / "service"
+        self.database = home.airflow / "airflow.db"
         self.lock = home.state / "service.lock"
         self.address = home.state / "service-url"
 
@@ -58,6 +62,11 @@ class ServiceFiles:
     def users(self) -> str:
         """The logins and their roles, in the notation of Airflow's simple auth manager."""
         return ",".join(f"{login}:{role.replace('operator', 'op')}" for login, role in self._roles().items())
+
+    @property
+    def database_url(self) -> str:
+        """The URL of Airflow's SQLite database."""
+        return f"sqlite:///{self.database}?timeout={LOCK_WAIT_SECONDS}"
 
     def password(self) -> str:
         """Return the admin user's password."""
@@ -95,7 +104,11 @@ class ServiceFiles:
         home = self.home
         return {
             "CORE__PARALLELISM": str(home.settings.service.tasks),
-            "CORE__MAX_ACTIVE_TASKS_PER_DAG": str(home.settings.service.tasks),
+            # Despite its name, this limits each run, so that one with many lanes or shares leaves room for others.
+            "CORE__MAX_ACTIVE_TASKS_PER_DAG": str(max(1, home.settings.service.tasks // 2)),
+            # A queued task's token expires after this time, and the task then fails when its turn comes.
+            "SCHEDULER__TASK_QUEUED_TIMEOUT": str(QUEUE_SECONDS),
+            "AIPFLOW__LARGE_DELIVERY_POOL": LARGE_DELIVERIES,
             "DAG_PROCESSOR__PARSING_PROCESSES": "1",
             "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.1",
             "API__INSTANCE_NAME": "aipflow",
@@ -127,7 +140,7 @@ class ServiceFiles:
             "CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS": "False",
             "CORE__SIMPLE_AUTH_MANAGER_USERS": self.users,
             "CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.passwords),
-            "DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{home.airflow / 'airflow.db'}",
+            "DATABASE__SQL_ALCHEMY_CONN": self.database_url,
             "DAG_PROCESSOR__DAG_BUNDLE_CONFIG_LIST": json.dumps(bundles),
             "SCHEDULER__ENABLE_HEALTH_CHECK": "False",  # its server would listen on every interface
         }

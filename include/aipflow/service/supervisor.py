@@ -13,6 +13,7 @@ from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.home import Home
 from aipflow.service.client import Client
 from aipflow.service.configuration import AIRFLOW_COMMAND, HOST, ServiceFiles
+from aipflow.service.pools import size_pools
 from aipflow.system.disk import locked, write_atomically
 
 # The arguments of each Airflow process. The log servers are left out, as they would listen on every interface.
@@ -59,6 +60,7 @@ class Service:
         self._cleanup.callback(self._stop)
         progress("preparing Airflow's database")
         self._migrate_database()
+        size_pools(self._home, self._files.database_url)
         progress("starting Airflow")
         for arguments in AIRFLOW_PROCESSES:
             self._launch(*arguments)
@@ -81,12 +83,11 @@ class Service:
     def _wait_until_ready(self) -> None:
         deadline = time.monotonic() + START_SECONDS
         with Client(self._home, self.url) as client:
-            while not client.try_to_enable_dags():
+            while not client.is_ready():
                 self._require_running()
                 if time.monotonic() > deadline:
                     raise EnvironmentFault(f"Airflow was not ready in {START_SECONDS} s. See {self._files.logs}")
                 time.sleep(POLL_SECONDS)
-            client.configure_conversion_pool()
 
     def _claim_home(self) -> None:
         """Take the lock that allows only one service for each home."""

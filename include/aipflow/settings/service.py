@@ -21,7 +21,7 @@ class NotifySettings(Section, frozen=True):
 class ServiceSettings(Section, frozen=True):
     """`[service]`: how `aipflow serve` runs Airflow."""
 
-    tasks: Positive = 4
+    tasks: Positive = 8
 
 
 class HousekeepingSettings(Section, frozen=True):
