@@ -4,6 +4,8 @@ from typing import Any, ClassVar
 
 from airflow.plugins_manager import AirflowPlugin
 
+from aipflow_provider.dashboard.addresses import MOUNT_POINT, url
+
 
 class _LazyDashboard:
     """An ASGI application that imports the dashboard at its first request.
@@ -14,14 +16,15 @@ class _LazyDashboard:
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         from aipflow_provider.dashboard.app import app
 
-        await app(scope, receive, send)
+        # The dashboard puts itself under "app", and needs Airflow's application to call its API.
+        await app({**scope, "airflow_app": scope["app"]}, receive, send)
 
 
 class AipflowPlugin(AirflowPlugin):
     """Mounts the dashboard at /aipflow, and adds it to Airflow's navigation."""
 
     name = "aipflow"
-    fastapi_apps: ClassVar[list[Any]] = [{"app": _LazyDashboard(), "url_prefix": "/aipflow", "name": "aipflow"}]  # type: ignore[misc]
+    fastapi_apps: ClassVar[list[Any]] = [{"app": _LazyDashboard(), "url_prefix": MOUNT_POINT, "name": "aipflow"}]  # type: ignore[misc]
     external_views: ClassVar[list[Any]] = [  # type: ignore[misc]
-        {"name": "aipflow", "href": "/aipflow/", "destination": "nav", "url_route": "aipflow"}
+        {"name": "aipflow", "href": url(""), "destination": "nav", "url_route": "aipflow"}
     ]

@@ -2,16 +2,15 @@
 
 import uuid
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
-import httpx
 from airflow.api.common.airflow_health import get_airflow_health
 from airflow.models import DagModel, DagRun, TaskInstance
 from airflow.models.hitl import HITLDetail
 from airflow.models.xcom import XComModel
 from airflow.utils.session import create_session
-from fastapi import HTTPException, Request
+from fastapi import Request
 from msgspec import Struct
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -22,6 +21,7 @@ from aipflow.model.text import timestamp
 from aipflow.service.client import DAGS
 from aipflow.workflows.migration.approval import pending_request
 from aipflow_provider.dashboard.access import Caller
+from aipflow_provider.dashboard.airflow_api import call_api
 from aipflow_provider.operators.base import FAILURE_REASON_KEY
 
 NO_REASON = "It was stopped before it could report why: by a user, a restart, or a lack of memory."
@@ -152,22 +152,11 @@ def start_run(request: Request, caller: Caller, dag: str, conf: dict[str, Sequen
     """Start a DAG in the caller's name, and return the run's ID."""
     run_id = f"dashboard_{timestamp()}_{uuid.uuid4().hex[:8]}"
     body = {"dag_run_id": run_id, "logical_date": None, "conf": conf}
-    _call_api(request, caller, "POST", f"dags/{dag}/dagRuns", body)
+    call_api(request, caller, "POST", f"dags/{dag}/dagRuns", body)
     return run_id
 
 
 def answer_approval(request: Request, caller: Caller, run_id: str, *, approve: bool) -> None:
     """Answer a migration run's approval task in the caller's name."""
     path = f"dags/migration/dagRuns/{quote(run_id, safe='')}/taskInstances/approve/-1/hitlDetails"
-    _call_api(request, caller, "PATCH", path, {"chosen_options": ["Approve" if approve else "Reject"]})
-
-
-def _call_api(request: Request, caller: Caller, method: str, path: str, body: Any) -> None:
-    """Call Airflow's REST API with the caller's token, on the server that is handling this request."""
-    host, port = request.scope["server"]
-    server = httpx.URL(scheme="http", host=host, port=port)
-    headers = {"Authorization": f"Bearer {caller.token}"}
-    with httpx.Client(base_url=server, trust_env=False, timeout=60) as client:
-        response = client.request(method, f"/api/v2/{path}", json=body, headers=headers)
-    if response.is_error:
-        raise HTTPException(response.status_code, f"Airflow says: {response.text[:300]}")
+    call_api(request, caller, "PATCH", path, {"chosen_options": ["Approve" if approve else "Reject"]})

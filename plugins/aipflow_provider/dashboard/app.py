@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import quote
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -14,6 +14,7 @@ from aipflow import __version__
 from aipflow.errors import AipflowError, BadSettings, UnknownAip, WrongCall, describe
 from aipflow.model.text import writable
 from aipflow_provider.dashboard.access import require_login
+from aipflow_provider.dashboard.addresses import airflow_url, url
 from aipflow_provider.dashboard.api import api, monitoring
 from aipflow_provider.dashboard.downloads import downloads
 from aipflow_provider.dashboard.openapi import SCHEMAS
@@ -42,7 +43,7 @@ def openapi_document() -> dict[str, Any]:
     """Return the API's description. FastAPI's own route for this would not need a login."""
     document = app.openapi()
     document["components"]["schemas"].update(SCHEMAS)
-    return {**document, "servers": [{"url": "/aipflow"}]}
+    return {**document, "servers": [{"url": url("").rstrip("/")}]}
 
 
 @app.middleware("http")
@@ -60,8 +61,15 @@ def _error_response(request: Request, error: Exception) -> Response:
     if "text/html" not in request.headers.get("accept", ""):
         return JSONResponse({"detail": message}, status)
     if status == HTTPStatus.UNAUTHORIZED and request.method == "GET":
-        return RedirectResponse(f"/api/v2/auth/login?{urlencode({'next': str(request.url)})}")
+        return RedirectResponse(airflow_url("api/v2/auth/login", next=_requested_address(request)))
     return error_page(status, message)
+
+
+def _requested_address(request: Request) -> str:
+    """Return the request's path and query. Behind a proxy, its scheme and host may not be those that the user sees."""
+    path = quote(request.scope["path"])
+    query = request.scope["query_string"].decode(errors="replace")
+    return f"{path}?{query}" if query else path
 
 
 def _status_for(error: Exception) -> int:

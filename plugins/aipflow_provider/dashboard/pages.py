@@ -25,8 +25,9 @@ from aipflow.workflows.watch.report import watch
 from aipflow.workflows.watch.risks import files_by_risk
 from aipflow_provider.dashboard import actions, airflow_state, queries
 from aipflow_provider.dashboard.access import Caller, CallerDep, HoldingsDep, require_login
+from aipflow_provider.dashboard.addresses import url
 from aipflow_provider.dashboard.queries import DeliveryStatus, SearchDep
-from aipflow_provider.dashboard.rendering import Paging, render, url
+from aipflow_provider.dashboard.rendering import Paging, render
 
 ROWS_PER_PAGE = 50
 PROOFS_PER_PAGE = 10

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from pathlib import Path
 from typing import NamedTuple, TypeVar
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -16,6 +16,7 @@ from aipflow.model.text import counted, size
 from aipflow.report.files import KINDS
 from aipflow.workflows.access.details import COLD_STORAGE
 from aipflow.workflows.edit.diff import rights_text
+from aipflow_provider.dashboard.addresses import airflow_url, url
 
 Item = TypeVar("Item")
 
@@ -101,15 +102,8 @@ class Paging(NamedTuple):
         return items[self.start : self.end]
 
 
-def url(page: str, /, **query: object) -> str:
-    """Return the address of one of the dashboard's pages or routes. Empty and false parameters are left out."""
-    address = f"/aipflow/{quote(page)}"
-    parameters = {name: value for name, value in query.items() if value not in (None, "", False)}
-    return f"{address}?{urlencode(parameters)}" if parameters else address
-
-
 def _concern_url(concern: Concern) -> str:
-    return "/aipflow/" + CONCERN_PAGES[concern.kind].format(quote(concern.subject))
+    return url("") + CONCERN_PAGES[concern.kind].format(quote(concern.subject))
 
 
 def _colour_of(status: str) -> str:
@@ -144,6 +138,7 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.globals.update(
     url=url,
+    airflow_url=airflow_url,
     concern_url=_concern_url,
     colour_of=_colour_of,
     counted=counted,

@@ -26,6 +26,7 @@ class HomeOperator(BaseOperator):
     :param home: the archive's folder. By default `AIPFLOW_HOME`, which `aipflow serve` sets.
     """
 
+    template_fields: Sequence[str] = ("home",)
     ui_color = "#dbeafe"
 
     def __init__(self, *, home: str | None = None, **kwargs: Any) -> None:
