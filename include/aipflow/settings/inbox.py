@@ -1,6 +1,15 @@
 """The settings for the inbox."""
 
+from typing import Annotated
+
+from msgspec import Meta
+
 from aipflow.settings.section import Count, NonEmptyText, Positive, Section
+
+# Empty, or an ending such as ".ready". Markers are deleted, so the ending of a checksum file will not do.
+MarkerEnding = Annotated[str, Meta(pattern=r"(?i)\A((?!.*(md5|sha\d|\.b2))[._-][a-z0-9._-]{1,30})?\Z")]
+
+UNCONFIRMED_WAIT_FACTOR = 8
 
 
 class InboxSettings(Section, frozen=True):
@@ -8,7 +17,16 @@ class InboxSettings(Section, frozen=True):
 
     automatic: bool = True
     quiet_seconds: Count = 15
+    unconfirmed_seconds: Count | None = None
+    marker: MarkerEnding = ""
     batch: Positive = 500
     watched: tuple[NonEmptyText, ...] = ()
     poll_seconds: Positive = 60
     done_days: Count = 0
+
+    @property
+    def unconfirmed_wait(self) -> int:
+        """How many seconds a delivery must be unchanged if nothing shows that its writer has finished."""
+        if self.unconfirmed_seconds is None:
+            return self.quiet_seconds * UNCONFIRMED_WAIT_FACTOR
+        return max(self.unconfirmed_seconds, self.quiet_seconds)
