@@ -96,6 +96,32 @@ def _receive(
     return receipt, findings
 
 
+def receive_listed(
+    name: str,
+    entries: Iterable[Entry],
+    target: Path,
+    limits: Limits,
+    copied: Callable[[str], None] | None,
+    threads: int,
+) -> tuple[Receipt, list[Finding]]:
+    """Copy a folder that is not on a disk into `target`, reading so many of its entries at once."""
+    source = Path(name)
+    receiver = _Receiver(source, "folder", target, limits)
+    files = []
+    for file in receiver.copy_files(entries, threads):
+        files.append(file)
+        if copied:
+            copied(file.path)
+    receipt = Receipt(
+        name=_delivery_name(source, Packing("folder")),
+        container="folder",
+        received=timestamp(),
+        files=sorted(files, key=lambda file: file.path),
+        folders=receiver.folders,
+    )
+    return receipt, [*receiver.findings, *receiver.unknown_dates.findings()]
+
+
 def _delivery_name(source: Path, packing: Packing) -> str:
     name = source.name if packing.container in ("folder", "file") else ARCHIVE_EXTENSION.sub("", source.name)
     return storable_name(name) if name.strip(". ") else "delivery"
@@ -150,7 +176,7 @@ class _Receiver:
         self._former_paths: dict[str, str] = {}
         self._naming_lock = threading.Lock()
 
-    def copy_files(self, entries: Iterable[Entry]) -> Iterator[ReceivedFile]:
+    def copy_files(self, entries: Iterable[Entry], threads: int = 0) -> Iterator[ReceivedFile]:
         """Copy and hash each file, and yield it when that is done. One that may not be read gives a finding instead."""
         files = self._files_among(entries)
         results: Iterator[ReceivedFile | None]
@@ -162,7 +188,7 @@ class _Receiver:
             listed = list(files)
             if self._target:
                 require_space(self._target, self._counter.bytes)
-            results = map_files(self._copy, listed, lambda entry: entry.size)
+            results = map_files(self._copy, listed, lambda entry: entry.size, threads)
         return (file for file in results if file is not None)
 
     def former_reading(self, files: Iterable[ReceivedFile]) -> dict[str, str]:
