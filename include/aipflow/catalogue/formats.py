@@ -13,6 +13,9 @@ from aipflow.model.migration import FailedAttempt, Form
 from aipflow.model.outcome import Review
 from aipflow.model.proof import ProofSummary
 
+# A person's decision holds for a target, whatever the recipe. The column `recipe` then has that, after this prefix.
+TARGET_PREFIX = "target:"
+
 
 class FormatRecords(NamedTuple):
     """All that the watch needs to know of one AIP."""
@@ -38,7 +41,7 @@ class FormatGroup(NamedTuple):
 
 
 class FailedAttemptRow(NamedTuple):
-    """A conversion that failed or was rejected, with the AIP that it was tried on."""
+    """A conversion that failed or that a person undid, with the AIP that it was tried on."""
 
     aip: str
     title: str
@@ -49,6 +52,11 @@ class FailedAttemptRow(NamedTuple):
     time: str
     reason: str
     is_cold: bool
+
+    @property
+    def target(self) -> str:
+        """The PUID of the result that a person does not want; empty for any."""
+        return self.recipe.removeprefix(TARGET_PREFIX) if self.recipe.startswith(TARGET_PREFIX) else ""
 
 
 def record_formats(connection: Connection, key: int, records: FormatRecords) -> None:
@@ -81,7 +89,8 @@ def _attempt_rows(key: int, records: FormatRecords) -> Iterator[tuple[object, ..
     cold_places = {form.place for form in records.forms if form.is_cold}
     for attempt in records.failed_attempts:
         is_cold = attempt.place in cold_places
-        yield key, attempt.place, attempt.puid, attempt.recipe, attempt.kind, attempt.time, attempt.reason, is_cold
+        recipe = TARGET_PREFIX + attempt.target if attempt.target else attempt.recipe
+        yield key, attempt.place, attempt.puid, recipe, attempt.kind, attempt.time, attempt.reason, is_cold
 
 
 def record_names(connection: Connection, file_formats: Iterable[Format]) -> None:
@@ -150,7 +159,7 @@ class FormatIndex:
             )
 
     def failed_attempts(self) -> list[FailedAttemptRow]:
-        """Return every conversion that failed or was rejected, newest first."""
+        """Return every conversion that failed or that a person undid, newest first."""
         query = (
             select(aips.c.id, aips.c.title, failed_attempts)
             .join_from(failed_attempts, aips, failed_attempts.c.aip == aips.c.key)

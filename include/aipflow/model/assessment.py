@@ -31,7 +31,7 @@ class Assessment(Struct, frozen=True, omit_defaults=True):
     proof: Proof | None = None  # a later one than the file was stored with
     is_inconclusive: bool = False  # that proof could not be finished
     decision: Decision | None = None
-    # These keep a rejected file from being made again in the same way.
+    # These keep a file that was rejected or rolled back from being made again.
     failed_attempts: list[FailedAttempt] = field(default_factory=list, name="setbacks")
 
 

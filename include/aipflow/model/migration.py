@@ -5,10 +5,16 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from aipflow.model.format import Format
+from aipflow.model.policy import UNPACKED
 from aipflow.model.proof import Proof
 
 # How the message of a version that stores a migration begins. OCFL inventories keep it, so it cannot change.
 MIGRATION_MESSAGE_START = "Migration of"
+
+# The kinds of failed attempt. All but the first are a person's decision.
+FAILED = "failed"
+REJECTED = "rejected"  # the result was rejected, or the approval was refused
+ROLLED_BACK = "rolled back"
 
 
 class Membership(Struct, frozen=True, omit_defaults=True):
@@ -39,6 +45,16 @@ class MigratedFile(Struct, frozen=True, omit_defaults=True):
     def is_new(self) -> bool:
         """Whether this representation is the first to have it."""
         return self.proof is not None or self.member is not None
+
+    @property
+    def source_place(self) -> str:
+        """The place of the file that was converted or unpacked to make it."""
+        return self.member.container if self.member else self.place
+
+    @property
+    def target(self) -> str:
+        """What its source gained by it: a form with this PUID, or `UNPACKED`."""
+        return UNPACKED if self.member else self.format.puid
 
     @property
     def representation(self) -> str:
@@ -88,14 +104,14 @@ class Form(NamedTuple):
 
 
 class FailedAttempt(Struct, frozen=True, omit_defaults=True):
-    """A conversion that is not tried again with the same recipe."""
+    """A conversion that waits for a retry, as it failed or a person undid it. A new recipe also ends a failure."""
 
     place: str
     sha256: str  # of the form that the rule applied to
     puid: str
     recipe: str
-    kind: str  # failed or rejected
+    kind: str  # FAILED, REJECTED or ROLLED_BACK
     time: str
     reason: str
     companions: dict[str, str] = {}  # by extension, the SHA-256 of each that was looked for; empty where there was none
-    target: str = ""  # the PUID of the result, if it was a result that a person rejected
+    target: str = ""  # the PUID of the result that a person does not want; empty for any

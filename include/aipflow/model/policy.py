@@ -5,9 +5,9 @@ from collections.abc import Collection
 from datetime import date
 from enum import StrEnum
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 PUID = re.compile(r"(x-)?fmt/[1-9][0-9]*")
 
@@ -69,6 +69,11 @@ TARGETS = {
 ALTERNATIVES = {"flac-or-mkv": ("flac", "mkv")}
 
 
+def puids_like(puid: str) -> tuple[str, ...]:
+    """Return the PUIDs that count as the same target as this one, such as all versions of ODT."""
+    return next((target.puids for target in TARGETS.values() if puid in target.puids), (puid,))
+
+
 class Rule(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     """One rule of the format policy, as it is written in the policy file."""
 
@@ -92,6 +97,7 @@ class Rule(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
     filter: str = ""
     options: dict[str, Any] = {}
     companions: tuple[str, ...] = ()  # the extensions of files of the same name that belong to the source
+    growth: Annotated[float, Meta(gt=0, le=1e6)] | None = None  # a result's size, as a multiple of its source's
 
     @property
     def goal(self) -> Target:
@@ -113,10 +119,14 @@ class Rule(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
             return any(fnmatchcase(place, pattern) for pattern in self.paths)
         return is_payload
 
+    @property
+    def target_puids(self) -> tuple[str, ...]:
+        """The formats of which a file needs one to meet the rule. For a container, that is `UNPACKED`."""
+        return (UNPACKED,) if self.action is Action.UNPACK else self.goal.puids
+
     def is_met_by(self, puids: Collection[str]) -> bool:
         """Tell whether a file that has forms in these formats needs nothing more from this rule."""
-        targets = (UNPACKED,) if self.action is Action.UNPACK else self.goal.puids
-        return any(puid in puids for puid in targets)
+        return any(puid in puids for puid in self.target_puids)
 
     @property
     def aim(self) -> str:

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import msgspec
 from msgspec import Struct, field
 
 from aipflow.model.derivatives import Companions
-from aipflow.model.migration import FailedAttempt, Form
+from aipflow.model.migration import FAILED, FailedAttempt, Form
+from aipflow.model.policy import puids_like
 from aipflow.repository.stored_aip import StoredAip
+from aipflow.repository.undone import rolled_back_by_first_release
 from aipflow.storage.root import object_path
 from aipflow.storage.stores import Store
 
@@ -25,9 +28,18 @@ class WatchLog(Struct, frozen=True):
 
 def read_watch_log(aip: StoredAip) -> WatchLog:
     """Read an AIP's watch log. A missing or damaged one counts as empty, as the work is then only done again."""
+    return _read_log_in(aip.object.root)
+
+
+def _read_log_in(object_root: Path) -> WatchLog:
     with suppress(FileNotFoundError, msgspec.DecodeError, UnicodeError):
-        return msgspec.json.decode((aip.object.root / WATCH_LOG).read_bytes(), type=WatchLog)
+        return msgspec.json.decode((object_root / WATCH_LOG).read_bytes(), type=WatchLog)
     return WatchLog()
+
+
+def has_refusals(object_root: Path) -> bool:
+    """Tell whether an object's watch log has a person's refusal of a migration, which no version records."""
+    return any(attempt.kind != FAILED for attempt in _read_log_in(object_root).failed_attempts)
 
 
 def write_watch_log(aip: StoredAip, watch_log: WatchLog, storage: Store) -> None:
@@ -36,9 +48,9 @@ def write_watch_log(aip: StoredAip, watch_log: WatchLog, storage: Store) -> None
 
 
 def current_failed_attempts(aip: StoredAip, forms: Sequence[list[Form]]) -> list[FailedAttempt]:
-    """Return the failures and rejections whose files are still as they were. `forms` is what `aip.forms` yields."""
-    rejections = (attempt for assessment in aip.assessments.values() for attempt in assessment.failed_attempts)
-    failed_attempts = [*read_watch_log(aip).failed_attempts, *rejections]
+    """Return what failed or was undone, of the files that are still as they were. `forms` is from `aip.forms`."""
+    undone = (attempt for assessment in aip.assessments.values() for attempt in assessment.failed_attempts)
+    failed_attempts = [*read_watch_log(aip).failed_attempts, *undone, *rolled_back_by_first_release(aip)]
     if not failed_attempts:
         return []
     current = {(form.place, form.sha256): form for file_forms in forms for form in file_forms}
@@ -46,8 +58,12 @@ def current_failed_attempts(aip: StoredAip, forms: Sequence[list[Form]]) -> list
 
     def still_applies(attempt: FailedAttempt) -> bool:
         form = current.get((attempt.place, attempt.sha256))
-        if form is None or attempt.target in form.others:
+        if form is None:
             return False
+        if attempt.target and any(puid in form.others for puid in puids_like(attempt.target)):
+            return False
+        if attempt.kind != FAILED:  # a person's decision holds although a companion changes
+            return True
         return companions.digests(attempt.place, list(attempt.companions)) == attempt.companions
 
     return [attempt for attempt in failed_attempts if still_applies(attempt)]

@@ -135,7 +135,7 @@ def test_an_accepted_form_keeps_its_grade_and_replaces_its_original(archive, tmp
     assert moved.files == archive.show(aip.id).files
 
 
-def test_a_rejection_outlasts_a_retry_a_rollback_and_the_catalogue(archive, tmp_path, corpora):
+def test_a_rejection_outlasts_a_rollback_and_the_catalogue(archive, tmp_path, corpora):
     aip = stored_files(archive, tmp_path, {"a.bmp": picture("BMP")})
     migrated(archive, aip)
     archive.reject(aip.id, ["a.tif"], reason="Not wanted")
@@ -151,8 +151,8 @@ def test_a_rejection_outlasts_a_retry_a_rollback_and_the_catalogue(archive, tmp_
         archive.rollback(aip.id, version)
         (archive.home / "catalogue.sqlite").unlink()
         assert dip_files(archive, aip).keys() == {"a.bmp"}
-        assert archive.migrate(retry=True) == []
-        assert rules(migrated(archive, aip, retry=True)) == {"MIGRATION-SKIPPED"}
+        assert archive.migrate() == []
+        assert rules(migrated(archive, aip)) == {"MIGRATION-SKIPPED"}
         assert watched(archive)[BMP].due == 0
         assert watched(archive)[BMP].failed == 1
 

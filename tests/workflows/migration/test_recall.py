@@ -97,7 +97,7 @@ def test_a_wrong_old_result_is_withdrawn_and_made_afresh_and_nothing_old_is_rewr
 
     archive.rollback(aip.id, 2)
     assert dip_files(archive, aip).keys() == {"wrong.bmp", "poorer.tga", "poorer.tif", "right.tif"}
-    assert [(result.proved_again, result.converted) for result in archive.migrate()] == [(0, 1)]
+    assert [(result.proved_again, result.converted) for result in archive.migrate(retry=True)] == [(0, 1)]
 
 
 def test_an_old_result_is_proved_although_its_rule_is_gone(archive, tmp_path):

@@ -282,7 +282,7 @@ def test_an_unpacking_is_rejected_and_accepted_as_a_whole(archive, tmp_path):
 
     assert dip_files(archive, aip).keys() == {"a.zip"}
     assert watched(archive)[BMP].contained == 1
-    assert migrated(archive, aip, retry=True).unpacked == 0
+    assert migrated(archive, aip).unpacked == 0
 
     archive.accept(aip.id, ["a.zip"], reason="It is sound after all")
     assert dip_files(archive, aip) == unpacked

@@ -20,6 +20,7 @@ from aipflow.repository.reconciliation.copy_set import CopySet
 from aipflow.repository.reconciliation.diagnosis import AipDiagnosis
 from aipflow.repository.reconciliation.findings import Reporter, errors_in, older_version_message
 from aipflow.repository.reconciliation.result import CopyChanges, ReconcileResult
+from aipflow.repository.watch_log import has_refusals
 from aipflow.storage.inventory import version_folder_of
 from aipflow.storage.logs import CHECKS, send_logs, write_log
 from aipflow.storage.stores import PRIMARY
@@ -219,15 +220,18 @@ def _log_on_storage(holdings: Holdings, result: ReconcileResult, events: list[Ev
 
 def _send_logs(copies: CopySet, result: ReconcileResult, *, has_new_events: bool) -> list[Finding]:
     storage = result.after.storage.listing
+    object_root = copies.holdings.storage.object_root(uri_of(result.id))
     warnings = []
     for copy in result.after.replicas:
         opened = copies.replicas.get(copy.name)
         may_write = opened is not None and not opened.read_only_reason
         is_sound = copy.state in (State.SAME, State.COLD, State.BEHIND) and copy.version > 0
-        if may_write and is_sound and (has_new_events or result.changes_to(copy.name).has_changed):
-            try:
+        if not may_write or not is_sound:
+            continue
+        try:
+            if has_new_events or result.changes_to(copy.name).has_changed or has_refusals(object_root):
                 send_logs(storage.store, copy.listing.store, storage.folder, only_missing=False)
-            except (OSError, AipflowError) as error:
-                message = f"The object's logs could not be copied. {describe(error)}"
-                warnings.append(warning("AUDIT-LOG", copy.name, message))
+        except (OSError, AipflowError) as error:
+            message = f"The object's logs could not be copied. {describe(error)}"
+            warnings.append(warning("AUDIT-LOG", copy.name, message))
     return warnings

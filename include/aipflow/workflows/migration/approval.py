@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from aipflow.home import Home
+from aipflow.model.migration import REJECTED
 from aipflow.model.text import counted
 from aipflow.repository.change import lock_for_change
 from aipflow.repository.events import user_event
@@ -28,6 +29,7 @@ class ApprovalRequest(Struct, frozen=True):
     aips: list[str]
     recipes: list[str]
     lines: list[str]
+    retry: bool = False
 
 
 class _UnapprovedFile(NamedTuple):
@@ -76,6 +78,7 @@ def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, r
         aips=list(dict.fromkeys(affected)),
         recipes=sorted(keys),
         lines=[f"{action}: {counted(count, 'file')}, {sizes[action]:,} bytes" for action, count in counts.items()],
+        retry=retry,
     )
     if request.aips:
         write_atomically(_request_file(holdings.home, run), msgspec.json.encode(request))
@@ -112,9 +115,9 @@ def _record_rejection(holdings: Holdings, request: ApprovalRequest, user: str) -
         if not holdings.resolve(name):  # it has been purged since
             continue
         with lock_for_change(holdings, name) as (aip, _):
-            plan = plan_migration(holdings.home, aip, recipes, MigrationOrder(user))
+            plan = plan_migration(holdings.home, aip, recipes, MigrationOrder(user, retry=request.retry))
             tasks = [task for task in plan.unapproved if task.recipe.key in request.recipes]
-            rejections = [failed_attempt_of(task, "rejected", f"{user} said no") for task in tasks]
+            rejections = [failed_attempt_of(task, REJECTED, f"{user} refused the approval") for task in tasks]
             detail = f"Rejected the migration of {counted(len(tasks), 'file')}."
             event = user_event("policy assignment", detail, user, organisation="")
             record_failed_attempts(holdings, aip, tasks, rejections, [event])

@@ -36,18 +36,18 @@ def _held_back(holdings: Holdings, recipes: Recipes, *, retry: bool) -> list[tup
         if not rule:
             continue
         recipe = recipes.recipe(rule, attempt.puid)
-        if recipe.is_held_back_by(attempt.recipe, retry=retry):
+        if recipe.is_held_back_by(attempt, retry=retry):
             by_file.setdefault((attempt.aip, attempt.place, attempt.puid), (attempt, recipe))
     return list(by_file.values())
 
 
 def attempts_held_back(holdings: Holdings, recipes: Recipes) -> list[FailedAttemptRow]:
-    """Return the failed or rejected attempts whose rule and tools are still the same, one for each file."""
+    """Return the failures and the decisions that keep a file from being migrated, one for each file."""
     return [attempt for attempt, _ in _held_back(holdings, recipes, retry=False)]
 
 
 def due_aips(holdings: Holdings, recipes: Recipes, *, retry: bool = False) -> DueAips:
-    """Find the AIPs with work due. With `retry`, that includes what has failed before."""
+    """Find the AIPs with work due. With `retry`, that includes what has failed or was undone."""
     due = [*_due_migrations(holdings, recipes, retry=retry), *_due_proofs(holdings, recipes, retry=retry)]
     runnable = [QueueEntry(work.aip, work.needs_approval) for work in due if not work.lacks_tool]
     aips = [work.aip for work in due]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from aipflow.model.migration import FailedAttempt
+from aipflow.model.migration import FAILED, FailedAttempt
 from aipflow.model.provenance import Event
 from aipflow.model.text import timestamp
 from aipflow.repository.holdings import Holdings
@@ -14,7 +14,7 @@ from aipflow.workflows.migration.plan import MigrationTask
 
 
 def failed_attempt_of(task: MigrationTask, kind: str, reason: str) -> FailedAttempt:
-    """Return the record that keeps a task from being tried again. `kind` is "failed" or "rejected"."""
+    """Return the record that keeps a task from being tried again. `kind` is FAILED or REJECTED."""
     # A companion that is absent is recorded too, so that the task is tried again if it arrives.
     companions = dict.fromkeys(task.recipe.rule.companions, "")
     companions |= {extension: form.sha256 for extension, form in task.companions.items()}
@@ -27,6 +27,7 @@ def failed_attempt_of(task: MigrationTask, kind: str, reason: str) -> FailedAtte
         time=timestamp(),
         reason=reason,
         companions=companions,
+        target="" if kind == FAILED else task.recipe.rule.target_puids[0],
     )
 
 

@@ -11,7 +11,7 @@ from aipflow.home import Home
 from aipflow.model.assessment import Decision
 from aipflow.model.derivatives import Companions
 from aipflow.model.finding import Finding, info, warning
-from aipflow.model.migration import FailedAttempt, Form, MigratedFile
+from aipflow.model.migration import FAILED, FailedAttempt, Form, MigratedFile
 from aipflow.model.policy import Action, Rule
 from aipflow.model.text import counted
 from aipflow.package import layout
@@ -112,9 +112,9 @@ def _add_task(
     """Add a task to the plan, or else the reason why it must wait."""
     recipe = task.recipe
     label = recipe.rule.label
-    holding_back = [attempt for attempt in failed_attempts if recipe.is_held_back_by(attempt.recipe, retry=order.retry)]
+    holding_back = [attempt for attempt in failed_attempts if recipe.is_held_back_by(attempt, retry=order.retry)]
     if holding_back:
-        plan.findings.append(_skipped_note(task.form, holding_back[0]))
+        plan.findings.append(_skipped_note(task.form, max(holding_back, key=lambda attempt: attempt.time)))
     elif recipe.missing:
         plan.waiting["MIGRATION-TOOL", recipe.missing] += 1
     elif not task.sources:
@@ -128,12 +128,13 @@ def _add_task(
 
 
 def _skipped_note(form: Form, attempt: FailedAttempt) -> Finding:
-    verb = "was rejected" if attempt.kind == "rejected" else "failed"
-    if attempt.target:
-        advice = "It is made again when the rule converts in another way, or after `aipflow reject --afresh`."
-    else:
+    if attempt.kind == FAILED:
         advice = "It is tried again when the rule or the tool changes, or with --retry."
-    return info("MIGRATION-SKIPPED", form.path, f"Its migration {verb} at {attempt.time}: {attempt.reason}. {advice}")
+        return info(
+            "MIGRATION-SKIPPED", form.path, f"Its migration failed at {attempt.time}: {attempt.reason}. {advice}"
+        )
+    message = f"Its migration was {attempt.kind} at {attempt.time}: {attempt.reason}. It stays undone until --retry."
+    return info("MIGRATION-SKIPPED", form.path, message)
 
 
 def _add_reproofs(plan: MigrationPlan, aip: StoredAip, recipes: Recipes, order: MigrationOrder) -> None:

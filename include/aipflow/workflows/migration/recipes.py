@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -14,11 +14,13 @@ from aipflow.formats.feed import read_feed
 from aipflow.formats.policy import Policy, read_rules
 from aipflow.home import Home
 from aipflow.model.finding import Finding
+from aipflow.model.migration import FAILED, FailedAttempt
 from aipflow.model.policy import TARGETS, Action, Rule
 from aipflow.model.proof import PROOF_VERSION, ProofSummary
 from aipflow.model.provenance import Agent
 
-METHOD_PREFIX = "method:"  # tells a `method_key` from a recipe's key
+if TYPE_CHECKING:
+    from aipflow.catalogue.formats import FailedAttemptRow
 
 
 class Recipe(NamedTuple):
@@ -35,17 +37,19 @@ class Recipe(NamedTuple):
     def is_unpacking(self) -> bool:
         return self.rule.action is Action.UNPACK
 
-    def is_held_back_by(self, key: str, *, retry: bool) -> bool:
-        """Tell whether a failed attempt that was recorded with this key keeps the recipe from being tried."""
-        if key.startswith(METHOD_PREFIX):  # a person rejected the result, which no retry overrules
-            return key == method_key(self.rule)
-        return key == self.key and not retry
+    def is_held_back_by(self, attempt: "FailedAttempt | FailedAttemptRow", *, retry: bool) -> bool:
+        """Tell whether a failed attempt on a file keeps the recipe from being tried on it."""
+        if retry:
+            return False
+        if attempt.kind == FAILED:
+            return attempt.recipe == self.key
+        # A person's decision outlasts any change to the rule or its tools, but for another target.
+        return not attempt.target or self.rule.is_met_by([attempt.target])
 
 
 def method_key(rule: Rule) -> str:
     """Return a key that changes with how a rule converts, but not with its wording or with a tool's version."""
-    method = [rule.target, rule.converter, rule.command, rule.stylesheet, rule.filter, rule.options]
-    return METHOD_PREFIX + _digest(method)
+    return _digest([rule.target, rule.converter, rule.command, rule.stylesheet, rule.filter, rule.options])
 
 
 def _digest(parts: Sequence[object]) -> str:
@@ -186,9 +190,10 @@ class Recipes:
                 readers = self.readers(puid).installed
         except ToolMissing as error:
             return Recipe(rule, missing=str(error))
+        without_estimate = replace(rule, growth=None)  # which has no effect on a conversion
         return Recipe(
             rule=rule,
-            key=_digest([rule, converters, validators, readers, limits, PROOF_VERSION]),
+            key=_digest([without_estimate, converters, validators, readers, limits, PROOF_VERSION]),
             converters=tuple(converters),
             validators=tuple(validators),
             readers=tuple(readers),
