@@ -51,3 +51,8 @@ class MigrationQueue:
         """Remove a run's entries that need approval, or those that need none. A refill adds what is still due."""
         with writing(self._engine) as connection:
             connection.execute(delete(queue).where(queue.c.run == run, queue.c.approval == approval))
+
+    def clear(self) -> None:
+        """Remove every entry, whether or not a run has taken it."""
+        with writing(self._engine) as connection:
+            connection.execute(delete(queue))
