@@ -93,6 +93,7 @@ def _migration_state(line: FormatAtRisk) -> str:
         to_prove_again=line.to_prove,
         failed=line.failed - line.rejected,
         rejected=line.rejected,
+        rolled_back=line.rolled_back,
         in_containers=line.contained,
     )
     sentences = []

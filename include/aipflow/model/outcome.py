@@ -237,6 +237,7 @@ class FormatAtRisk(Struct, frozen=True):
     contained: int = 0  # of `files`, those that lie in containers which are not unpacked
     unopened: int = 0  # containers of this format of which some or all was not looked into
     rejected: int = 0  # of `failed`, those that a person rejected
+    rolled_back: int = 0  # files whose migration a person rolled back; these are neither due nor failed
 
 
 class Review(Struct, frozen=True):

@@ -25,6 +25,7 @@ class MigrationSettings(Section, frozen=True):
     slots: Positive = 2
     batch: Positive = 10
     trial_files: Positive = 3
+    trial_bytes: Count = 2**30
     windows: tuple[str, ...] = ()
     timezone: str = "UTC"
     max_aips: Count = 0

@@ -16,6 +16,7 @@ from aipflow.model.proof import Proof
 from aipflow.model.text import counted
 from aipflow.repository.stored_aip import StoredAip
 from aipflow.system.disk import require_space
+from aipflow.workflows.migration.growth import space_needed
 from aipflow.workflows.migration.plan import MigrationTask
 
 SOURCE_MISSING = Conversion(Proof(problems=["the stored file is missing"]), is_source_damaged=True)
@@ -70,8 +71,7 @@ def attempt_each(home: Home, aip: StoredAip, tasks: Sequence[MigrationTask], fol
             except ConversionFailed as error:
                 attempts.append(Attempt(task, source, failed_conversion(str(error))))
 
-        # The space that is needed is a guess: outputs are seldom smaller than their sources.
-        require_space(folder, sum(task.sources[source_index].size for task in started))
+        require_space(folder, space_needed(home, started))
         to_retry = []
         for task, result in zip(started, convert_files(home, folder, orders), strict=True):
             has_another_source = source_index + 1 < len(task.sources)
@@ -103,6 +103,12 @@ def without_purged(attempt: Attempt, purged_digests: Collection[str]) -> Attempt
         member_formats=[result.member_formats[index] for index in kept],
     )
     return attempt._replace(result=result)
+
+
+def orders_for(home: Home, aip: StoredAip, task: MigrationTask) -> list[ConversionOrder]:
+    """Return the order for each of a task's sources, in the order in which they are tried."""
+    allowances = _Allowances(home, aip, [task])
+    return [_conversion_order(aip, task, source, allowances) for source in task.sources]
 
 
 def _conversion_order(aip: StoredAip, task: MigrationTask, source: Form, allowances: "_Allowances") -> ConversionOrder:

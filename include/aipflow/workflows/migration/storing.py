@@ -19,6 +19,7 @@ from aipflow.repository.change import Change
 from aipflow.repository.events import user_event
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.stored_aip import StoredAip
+from aipflow.repository.undone import allow_again
 from aipflow.workflows.migration.attempts import Attempt
 from aipflow.workflows.migration.events import decision_event, success_events
 from aipflow.workflows.migration.plan import MigrationOrder
@@ -45,6 +46,7 @@ def store_results(
     for representation, attempts in by_representation.items():
         derivations = [_derivation(attempt, outputs, identifier) for attempt in attempts]
         migration = add_representation(revision, representation, derivations)
+        allow_again(revision.assessments, [file for file in migration.files if file.is_new])
         revision.add_event(_summary_event(migration, attempts, order, organisation))
         if order.acceptance:
             _record_acceptance(revision, migration, order.acceptance, organisation)
