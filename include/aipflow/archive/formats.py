@@ -56,6 +56,7 @@ class FormatMethods(ArchiveBase):
 
         Returns:
             For each AIP, the number of `files` that were identified, and how many of their formats `changed`.
+            A damaged AIP has `findings` instead, and is marked for the next audit.
 
         Raises:
             EnvironmentFault: The format identifier cannot be run.

@@ -44,9 +44,7 @@ FORMAT_COLUMNS = (
 def run_watch(options: Namespace) -> int:
     """Report the formats at risk, and the retention reviews that are due."""
     archive = Archive(options.home)
-    if options.reidentify:
-        for result in archive.reidentify():
-            warn(f"{result.id}: identified {counted(result.files, 'file')} again, of which {result.changed:,} changed.")
+    exit_status = _reidentify(archive) if options.reidentify else 0
     report = archive.watch(options.feed)
     for finding in report.findings:
         warn(f"{finding.location}: {finding.message}")
@@ -54,13 +52,24 @@ def run_watch(options: Namespace) -> int:
         records = report.reviews if options.reviews else report.formats
         for record in records:
             print_json(record)
-        return 0
+        return exit_status
     if not options.reviews:
         print_formats(report)
         _print_advice(archive, report, options)
     if report.reviews or options.reviews:
         _print_reviews(report.reviews)
-    return 0
+    return exit_status
+
+
+def _reidentify(archive: Archive) -> int:
+    """Identify outdated AIPs again, and return the exit status, which is 1 if any was damaged."""
+    results = archive.reidentify()
+    for result in results:
+        for finding in result.findings:
+            warn(f"{finding.location}: {finding.message}")
+        if not result.findings:
+            warn(f"{result.id}: identified {counted(result.files, 'file')} again, of which {result.changed:,} changed.")
+    return 1 if any(result.findings for result in results) else 0
 
 
 def print_formats(report: WatchReport) -> None:

@@ -302,3 +302,4 @@ class Reidentified(Struct, frozen=True):
     version: int
     files: int
     changed: int
+    findings: list[Finding] = []  # why it could not be identified; the numbers are then 0

@@ -26,7 +26,8 @@ class ReidentifyOperator(HomeOperator):
 
         results = list(reidentify(self._open_holdings(), triggering_user(context)))
         for result in results:
-            self.log.info("%s: %d files, of which %d have a new format", result.id, result.files, result.changed)
+            # Damage does not fail the task, which would stop the watch. The AIP is marked, so Health reports it.
+            self._log_result(f"{result.id}: {result.files} files, {result.changed} with a new format", result.findings)
         if not results:
             raise AirflowSkipException("Every file has been identified with the newest release.")
 

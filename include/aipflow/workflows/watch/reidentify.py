@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from aipflow import components
 from aipflow.errors import DamagedAip, UnknownAip
+from aipflow.model.finding import error
 from aipflow.model.format import Format
 from aipflow.model.outcome import Reidentified
 from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink
@@ -17,6 +18,7 @@ from aipflow.model.text import counted, timestamp
 from aipflow.repository.change import Change, lock_for_change
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.stored_aip import StoredAip
+from aipflow.repository.unreadable import note_unreadable
 from aipflow.repository.watch_log import read_watch_log, release_of
 from aipflow.system.disk import link_or_copy
 
@@ -34,14 +36,21 @@ def outdated_aips(holdings: Holdings, identifier: components.FormatIdentifier) -
 
 
 def reidentify(holdings: Holdings, user: str) -> Iterator[Reidentified]:
-    """Identify the files of outdated AIPs again, for as long as the settings allow. The next run takes the rest."""
+    """Identify the files of outdated AIPs again, for as long as the settings allow. The next run takes the rest.
+
+    A damaged AIP gets a result with a finding, and is marked for the next audit.
+    """
     identifier = components.format_identifier(holdings.home)
     deadline = time.monotonic() + holdings.home.settings.watch.reidentify_seconds
     for name in outdated_aips(holdings, identifier):
         try:
             yield _reidentify(holdings, name, identifier, user)
-        except (DamagedAip, UnknownAip) as error:
-            log.warning("%s was not identified again: %s", name, error)
+        except UnknownAip as purged:
+            log.info("%s has gone since the run began: %s", name, purged)
+        except DamagedAip as damage:
+            note_unreadable(holdings, name, damage)
+            finding = error("WATCH-DAMAGED", name, f"It was not identified again: {damage}")
+            yield Reidentified(id=name, version=0, files=0, changed=0, findings=[finding])
         if time.monotonic() > deadline:
             return
 
