@@ -1,10 +1,24 @@
 """The settings for replicas, audits and the catalogue."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from msgspec import field
 
+from aipflow.errors import WrongCall
+from aipflow.model.s3_address import parse_s3
 from aipflow.settings.section import Count, NonEmptyText, Positive, Section
+
+
+def require_s3_addresses(setting: str, addresses: Iterable[str]) -> None:
+    """Raise ValueError unless each of a setting's texts is the address of a prefix on S3."""
+    for address in addresses:
+        try:
+            has_dot_parts = parse_s3(address).has_dot_parts
+        except WrongCall as error:
+            raise ValueError(f"`{setting}`: {error}") from error
+        if has_dot_parts:
+            raise ValueError(f'`{setting}`: an S3 address cannot have "." or ".." as a part')
 
 
 class CopiesByLevel(Section, frozen=True):
@@ -27,7 +41,7 @@ class StorageSettings(Section, frozen=True):
     """`[storage]`: the replicas, and which AIPs go to them."""
 
     replicas: tuple[NonEmptyText, ...] = ()
-    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # fsspec's options for each replica
+    options: dict[str, dict[str, Any]] = field(default_factory=dict)  # for each replica, source or watched prefix
     cold: tuple[str, ...] = ()
     copies: CopiesByLevel = CopiesByLevel()
     work_days: Positive = 7

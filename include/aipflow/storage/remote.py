@@ -11,10 +11,9 @@ import fsspec
 from aipflow.errors import DamagedAip
 from aipflow.storage.s3 import S3Store
 from aipflow.storage.s3_checksums import PART_BYTES, part_size
+from aipflow.storage.s3_options import S3_PROTOCOLS, with_defaults
 from aipflow.storage.stores import Store, StoreUnreachable, require_checksum
 from aipflow.system.digests import Readable, digest_stream
-
-S3_PROTOCOLS = ("s3", "s3a")
 
 
 @contextmanager
@@ -32,6 +31,8 @@ def open_remote(name: str, url: str, options: Mapping[str, Any], *, fail_fast: b
     """Return the store at a URL. With `fail_fast`, one on S3 gives up within seconds."""
     protocol, _, location = url.partition("://")
     if protocol not in S3_PROTOCOLS:
+        if "connection" in options:  # which a file system might ignore, and then use other credentials
+            raise StoreUnreachable(errno.EINVAL, "Only a location on S3 can name an Airflow connection", name)
         return RemoteStore(name, url, options)
     bucket, _, _ = location.partition("/")
     if "@" in bucket:
@@ -39,11 +40,7 @@ def open_remote(name: str, url: str, options: Mapping[str, Any], *, fail_fast: b
         raise StoreUnreachable(
             errno.EINVAL, "An S3 address cannot hold credentials. Give the options key and secret", name
         )
-    # fsspec's own files and variables, such as FSSPEC_S3_ENDPOINT_URL, supply defaults.
-    defaults: dict[str, Any] = {}
-    for s3_protocol in S3_PROTOCOLS:
-        defaults |= fsspec.config.conf.get(s3_protocol, {})
-    return S3Store(name, url, {**defaults, **options}, fail_fast=fail_fast)
+    return S3Store(name, url, with_defaults(options), fail_fast=fail_fast)
 
 
 class RemoteStore(Store):

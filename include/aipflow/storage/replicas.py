@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from contextlib import AbstractContextManager, suppress
 from functools import cached_property
 from io import BytesIO
@@ -12,6 +11,7 @@ from aipflow.errors import BadSettings, EnvironmentFault
 from aipflow.home import Home
 from aipflow.model.text import writable
 from aipflow.storage.disk_store import DiskStore
+from aipflow.storage.locations import location_options, without_credentials
 from aipflow.storage.markers import MARKER
 from aipflow.storage.purges import REGISTER
 from aipflow.storage.root import DECLARATION, ROOT_FILES
@@ -23,7 +23,7 @@ ELSEWHERE = "elsewhere.txt"  # the IDs of the archive's AIPs that are not on thi
 
 def replica_name(address: str) -> str:
     """Return a replica's name in logs and reports: its address without any user name and password."""
-    return re.sub(r"(?<=://)[^/]*@", "", address).rstrip("/")
+    return without_credentials(address).rstrip("/")
 
 
 def replica_names(home: Home) -> dict[str, str]:
@@ -61,9 +61,7 @@ class Replica:
     def _remote_store(self) -> Store:
         from aipflow.storage.remote import open_remote  # slow to import
 
-        options_by_address = self._home.settings.storage.options
-        options_by_name = {replica_name(address): options for address, options in options_by_address.items()}
-        return open_remote(self.name, self._address, options_by_name.get(self.name, {}), fail_fast=self._fail_fast)
+        return open_remote(self.name, self._address, location_options(self._home, self.name), fail_fast=self._fail_fast)
 
     def _disk_store(self) -> DiskStore:
         home = self._home

@@ -11,8 +11,10 @@ from typing import Any
 
 from botocore import exceptions, xform_name
 
-from aipflow.storage.s3_errors import os_error_for
-from aipflow.storage.s3_options import common_parameters, create_client, split_address
+from aipflow.storage.locations import without_credentials
+from aipflow.storage.s3_connection import resolve_connection
+from aipflow.storage.s3_errors import ListingDenied, os_error_for
+from aipflow.storage.s3_options import common_parameters, create_client, secrets_in, split_address
 from aipflow.storage.s3_retries import FAIL_FAST, RetryPolicy
 from aipflow.storage.stores import ColdFile, StoreUnreachable
 
@@ -29,6 +31,7 @@ class S3Client:
         self._options = options
         self._client: Any = None
         self._parameters: dict[str, Any] = {}
+        self._secrets: list[str] = []
         self._lock = threading.Lock()
         self._has_seen_bucket = False
 
@@ -74,6 +77,8 @@ class S3Client:
             client._list_one_key()
         except StoreUnreachable:
             raise
+        except PermissionError as error:
+            raise ListingDenied(error.errno, error.strerror, self._url) from error
         except OSError as error:
             raise StoreUnreachable(error.errno, error.strerror, self._url) from error
         self._has_seen_bucket = True
@@ -138,43 +143,53 @@ class S3Client:
         method_name = xform_name(operation)  # botocore's name: "GetObject" is `get_object`
         try:
             response: Response = getattr(client, method_name)(**arguments)
+        # What botocore raises may quote a secret, so it is not kept as the cause, which a traceback would show.
         except exceptions.ClientError as error:
             if error.operation_name != operation:  # such as the request for a role's credentials
-                raise StoreUnreachable(errno.EACCES, f"S3 cannot be asked ({error})", self._url) from error
-            raise _os_error_in(error.response, address) from error
-        except exceptions.ConnectionClosedError as error:
-            raise OSError(errno.EIO, "S3 closed the connection without an answer", address) from error
+                raise StoreUnreachable(errno.EACCES, f"S3 cannot be asked ({self._quote(error)})", self._url) from None
+            raise self._os_error_in(error.response, address) from None
+        except exceptions.ConnectionClosedError:
+            raise OSError(errno.EIO, "S3 closed the connection without an answer", address) from None
         except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
-            raise StoreUnreachable(errno.EHOSTUNREACH, f"S3 does not answer ({error})", self._url) from error
+            raise StoreUnreachable(
+                errno.EHOSTUNREACH, f"S3 does not answer ({self._quote(error)})", self._url
+            ) from None
         except Exception as error:  # no credentials, a wrong parameter, an answer that is not S3's
-            raise OSError(errno.EIO, f"The request to S3 failed ({_one_line(error)})", address) from error
+            raise OSError(errno.EIO, f"The request to S3 failed ({self._quote(error)})", address) from None
         return response
 
     def _connect(self) -> Any:
         with self._lock:
             if self._client is None:
                 try:
-                    self._parameters = common_parameters(self._options)
-                    client = create_client(self._options, self.retry_policy.forced_config)
+                    options = resolve_connection(self._options)
+                    self._secrets = secrets_in(options)
+                    self._parameters = common_parameters(options)
+                    client = create_client(options, self.retry_policy.forced_config)
                 except Exception as error:
-                    message = f"The settings for S3 cannot be used ({_one_line(error)})"
-                    raise StoreUnreachable(errno.EINVAL, message, self._url) from error
-                client.meta.events.register("needs-retry.s3", self.retry_policy.pause_before_retry)
-                client.meta.events.register("before-call.s3.DeleteObjects", _add_content_md5)
-                client.meta.events.register("before-parse.s3", _refuse_other_documents)
+                    message = f"The settings for S3 cannot be used ({self._quote(error)})"
+                    raise StoreUnreachable(errno.EINVAL, message, self._url) from None
+                self._register_handlers(client.meta.events)
                 self._client = client
             return self._client
 
+    def _register_handlers(self, events: Any) -> None:
+        events.register("needs-retry.s3", self.retry_policy.pause_before_retry)
+        events.register("before-call.s3.DeleteObjects", _add_content_md5)
+        events.register("before-parse.s3", _refuse_other_documents)
 
-def _os_error_in(response: Response, address: str) -> OSError:
-    details = response.get("Error", {})
-    headers = response.get("ResponseMetadata", {}).get("HTTPHeaders", {})
-    code = headers.get("x-minio-error-code") or details.get("Code") or "no code"
-    return os_error_for(code, details.get("Message") or "", address)
+    def _os_error_in(self, response: Response, address: str) -> OSError:
+        details = response.get("Error", {})
+        headers = response.get("ResponseMetadata", {}).get("HTTPHeaders", {})
+        code = headers.get("x-minio-error-code") or details.get("Code") or "no code"
+        return os_error_for(code, self._quote(details.get("Message") or ""), address)
 
-
-def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split())
+    def _quote(self, message: Exception | str) -> str:
+        """Return what botocore or the server said, on one line and without any secret."""
+        text = without_credentials(str(message))
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return " ".join(text.split())
 
 
 def _add_content_md5(params: dict[str, Any], **_: object) -> None:

@@ -34,13 +34,22 @@ class S3Error(OSError):
     code = ""
 
 
+class NoSuchBucket(StoreUnreachable):
+    """The server has no bucket of this name."""
+
+
+class ListingDenied(StoreUnreachable):
+    """The server knows the credentials, and does not let them list this prefix."""
+
+
 def os_error_for(code: str, message: str, address: str) -> OSError:
     """Return the OSError for one of S3's error codes. A response without a body has its HTTP status for a code."""
     cause = f"{code}: {message.rstrip('.')}" if message else code
     if code in _WRONG_CREDENTIALS:
         return StoreUnreachable(errno.EACCES, f"S3 refuses the credentials ({cause})", address)
     if code in _OF_THE_WHOLE_STORE:
-        return StoreUnreachable(errno.EIO, f"S3 refuses every request ({cause})", address)
+        kind = NoSuchBucket if code == "NoSuchBucket" else StoreUnreachable
+        return kind(errno.EIO, f"S3 refuses every request ({cause})", address)
     if code in _MISSING:
         return FileNotFoundError(errno.ENOENT, f"No such file ({cause})", address)
     if code in _DENIED:

@@ -1,16 +1,27 @@
-"""Making a botocore client from a replica's address and options, which are named as s3fs names them."""
+"""Making a botocore client from a location's address and options, which are named as s3fs names them."""
 
 import re
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import botocore
 import botocore.loaders
 import botocore.session
+import fsspec
 from botocore.config import Config
+from botocore.credentials import (
+    AssumeRoleCredentialFetcher,
+    CredentialProvider,
+    CredentialResolver,
+    DeferredRefreshableCredentials,
+)
 
+from aipflow.storage.s3_connection import IDENTITY_ARGUMENTS
 from aipflow.storage.s3_retries import ONE_ATTEMPT
+
+S3_PROTOCOLS = ("s3", "s3a")
+SHORTEST_SECRET = 4  # hiding a shorter text would only garble a message
 
 # An access point's ARN stands for a bucket, and has slashes of its own.
 _ADDRESS = re.compile(r"(?P<bucket>arn:.*?[:/](?:accesspoint|bucket)[:/][^/]+|[^/]*)/*(?P<root>.*?)/*", re.DOTALL)
@@ -24,10 +35,12 @@ _CREDENTIALS = {
 _CLIENT_OPTIONS = {**_CREDENTIALS, "endpoint_url": "endpoint_url"}
 _OTHER_OPTIONS = {
     "anon",
+    "check_etags",
     "client_kwargs",
     "config_kwargs",
     "profile",
     "requester_pays",
+    "role",
     "s3_additional_kwargs",
     "use_ssl",
 }
@@ -68,6 +81,28 @@ def split_address(url: str) -> tuple[str, str]:
     return match["bucket"], prefix
 
 
+def with_defaults(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Add the defaults from fsspec's own files and variables, such as FSSPEC_S3_ENDPOINT_URL.
+
+    A location that names a connection gets none, as they might replace its credentials or its server.
+    """
+    defaults: dict[str, Any] = {}
+    if "connection" not in options:
+        for protocol in S3_PROTOCOLS:
+            defaults |= fsspec.config.conf.get(protocol, {})
+    return {**defaults, **options}
+
+
+def secrets_in(options: Mapping[str, Any]) -> list[str]:
+    """Return the credentials among some options, so that they can be kept out of messages."""
+    values = [options.get(name) for name in _CREDENTIALS]
+    values += [options.get("client_kwargs", {}).get(name) for name in IDENTITY_ARGUMENTS]
+    values.append(options.get("s3_additional_kwargs", {}).get("SSECustomerKey"))
+    # An error may show a line break in one as an escape, so each word is a secret of its own.
+    words = " ".join(str(value) for value in values if value).split()
+    return sorted((word for word in words if len(word) >= SHORTEST_SECRET), key=len, reverse=True)
+
+
 def create_client(options: Mapping[str, Any], forced_config: Mapping[str, Any]) -> Any:
     """Make a client. This may look for credentials, and raises an error of any kind for a wrong option."""
     unknown = options.keys() - _CLIENT_OPTIONS.keys() - _OTHER_OPTIONS - _IGNORED_OPTIONS
@@ -86,9 +121,50 @@ def create_client(options: Mapping[str, Any], forced_config: Mapping[str, Any]) 
         config["signature_version"] = botocore.UNSIGNED
         arguments = {name: value for name, value in arguments.items() if name not in _CREDENTIALS.values()}
 
-    session = botocore.session.Session(profile=options.get("profile"))
-    session.register_component("data_loader", _shared_loader())
+    session = _new_session(options.get("profile"))
+    if role := options.get("role"):
+        provider = _RoleProvider(session, arguments, role)
+        session = _new_session(options.get("profile"))
+        session.register_component("credential_provider", CredentialResolver([provider]))
+        arguments = {name: value for name, value in arguments.items() if name not in IDENTITY_ARGUMENTS}
     return session.create_client("s3", config=Config(**config), **arguments)
+
+
+def _new_session(profile: str | None) -> Any:
+    session = botocore.session.Session(profile=profile)
+    session.register_component("data_loader", _shared_loader())
+    return session
+
+
+class _RoleProvider(CredentialProvider):  # type: ignore[misc]
+    """Supplies the credentials of a role, which botocore renews before they expire."""
+
+    METHOD = "assume-role"
+
+    def __init__(self, session: Any, client_arguments: Mapping[str, Any], role: Mapping[str, Any]) -> None:
+        super().__init__(session)
+        self._client_arguments = client_arguments
+        self._role = role
+
+    def load(self) -> Any:
+        arguments = self._client_arguments
+        if arguments.get("aws_access_key_id"):
+            self.session.set_credentials(
+                arguments["aws_access_key_id"], arguments["aws_secret_access_key"], arguments.get("aws_session_token")
+            )
+        source_credentials = self.session.get_credentials()
+        if source_credentials is None:
+            raise ValueError("there are no credentials with which to assume the role")
+        create_sts_client = partial(
+            self.session.create_client,
+            endpoint_url=self._role.get("endpoint_url"),
+            region_name=arguments.get("region_name"),
+            verify=arguments.get("verify"),
+        )
+        fetcher = AssumeRoleCredentialFetcher(
+            create_sts_client, source_credentials, self._role["arn"], extra_args=self._role.get("arguments")
+        )
+        return DeferredRefreshableCredentials(fetcher.fetch_credentials, self.METHOD)
 
 
 @cache
