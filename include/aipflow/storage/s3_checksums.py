@@ -15,7 +15,7 @@ from aipflow.system.digests import BLOCK, FIRST_BLOCK, Readable
 PART_BYTES = 16 * 2**20
 MOST_PARTS = 9000  # S3 allows 10,000
 
-_ETAG = re.compile(r'"?(?P<md5>[0-9a-fA-F]{32})(?:-(?P<parts>\d+))?"?')
+ETAG = re.compile(r'"?(?P<md5>[0-9a-fA-F]{32})(?:-(?P<parts>\d+))?"?')
 _SHA256 = re.compile(r"(?P<base64>[A-Za-z0-9+/]{43}=)(?:-(?P<parts>\d+))?")
 
 
@@ -43,19 +43,19 @@ def stored_checksum(client: S3Client, key: str) -> StoredChecksum | None:
     """Fetch an object's SHA-256, or failing that its MD5. Returns None if S3 keeps neither."""
     head = client.call("HeadObject", Key=key, ChecksumMode="ENABLED")
     size = head.get("ContentLength", 0)
-    etag = _ETAG.fullmatch(head.get("ETag", ""))
+    etag = ETAG.fullmatch(head.get("ETag", ""))
     parts = int(etag["parts"] or 0) if etag else 0
     sha256 = _SHA256.fullmatch(head.get("ChecksumSHA256", ""))
     if sha256:
         is_whole = head.get("ChecksumType") == "FULL_OBJECT"
         parts = 0 if is_whole else int(sha256["parts"] or parts)
         return StoredChecksum(algorithm="sha256", digest=base64.b64decode(sha256["base64"]), parts=parts, size=size)
-    if etag and not _has_opaque_etag(head):
+    if etag and not has_opaque_etag(head):
         return StoredChecksum(algorithm="md5", digest=bytes.fromhex(etag["md5"]), parts=parts, size=size)
     return None
 
 
-def _has_opaque_etag(head: Response) -> bool:
+def has_opaque_etag(head: Response) -> bool:
     """Tell whether an ETag only looks like an MD5, as it does under a key from KMS or from the customer."""
     return head.get("ServerSideEncryption", "AES256") != "AES256" or "SSECustomerAlgorithm" in head
 
@@ -81,7 +81,7 @@ def matches(client: S3Client, key: str, sha256: str, md5: str, good: Opener | No
     if is_match is not False or stored.parts <= 1:
         return is_match
     # A difference means damage only if the object was really divided in that way.
-    actual = _actual_part_sizes(client, key, stored)
+    actual = actual_part_sizes(client, key, stored.parts, stored.size)
     if actual is None:
         return None
     if actual == likely:
@@ -105,17 +105,17 @@ def _in_whole_blocks(size: int) -> int:
     return math.ceil(size / BLOCK) * BLOCK
 
 
-def _actual_part_sizes(client: S3Client, key: str, stored: StoredChecksum) -> list[int] | None:
+def actual_part_sizes(client: S3Client, key: str, parts: int, size: int) -> list[int] | None:
     """Ask the server for the size of each part. Returns None if it does not say."""
     sizes = []
-    for number in range(1, stored.parts + 1):
+    for number in range(1, parts + 1):
         try:
             sizes.append(client.call("HeadObject", Key=key, PartNumber=number).get("ContentLength", 0))
         except (S3Error, ColdFile, PermissionError):
             return None
-        if sum(sizes) > stored.size:  # the server ignores the number
+        if sum(sizes) > size:  # the server ignores the number
             return None
-    return sizes if sum(sizes) == stored.size else None
+    return sizes if sum(sizes) == size else None
 
 
 def _compare_with_copy(stored: StoredChecksum, sizes: list[int], good: Opener, sha256: str) -> bool | None:

@@ -6,7 +6,7 @@ memory, and so none from before a restart. For such a server, each upload's key 
 
 import hashlib
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import unquote_plus
 
 from aipflow.storage.s3_client import S3Client
@@ -23,6 +23,7 @@ class UnfinishedUpload:
 
     key: str
     id: str
+    begun: float = field(default=0, compare=False)  # in seconds, where a listing gives it
 
 
 def _list_uploads(client: S3Client, prefix: str) -> list[UnfinishedUpload]:
@@ -31,7 +32,9 @@ def _list_uploads(client: S3Client, prefix: str) -> list[UnfinishedUpload]:
     for page in client.pages("ListMultipartUploads", _MARKERS, Prefix=prefix, EncodingType="url"):
         decode = unquote_plus if page.get("EncodingType") == "url" else str
         page["NextKeyMarker"] = decode(page.get("NextKeyMarker", ""))  # for the next page's request
-        uploads += [UnfinishedUpload(decode(entry["Key"]), entry["UploadId"]) for entry in page.get("Uploads", [])]
+        for entry in page.get("Uploads", []):
+            begun = entry["Initiated"].timestamp() if "Initiated" in entry else 0
+            uploads.append(UnfinishedUpload(decode(entry["Key"]), entry["UploadId"], begun))
     return uploads
 
 
@@ -62,14 +65,16 @@ def abort(client: S3Client, upload: UnfinishedUpload) -> None:
             raise
 
 
+def visible_uploads(client: S3Client, prefix: str) -> list[UnfinishedUpload]:
+    """Return the uploads whose keys have this prefix, as far as the server lists them."""
+    uploads = _list_uploads(client, prefix) or _list_uploads_in_bucket(client)
+    return [upload for upload in uploads if upload.key.startswith(prefix)]
+
+
 def abort_below(client: S3Client, prefix: str) -> None:
     """Abort every upload whose key has this prefix."""
-    uploads = _list_uploads(client, prefix)
-    if not uploads:
-        uploads = _list_uploads_in_bucket(client)
-    for upload in uploads:
-        if upload.key.startswith(prefix):
-            abort(client, upload)
+    for upload in visible_uploads(client, prefix):
+        abort(client, upload)
 
     for note in client.sizes(client.prefix + NOTES):
         key = _noted_key(client, note)
@@ -80,7 +85,7 @@ def abort_below(client: S3Client, prefix: str) -> None:
 
 
 def _list_uploads_in_bucket(client: S3Client) -> list[UnfinishedUpload]:
-    """List the whole bucket's uploads. On MinIO, this finds those of an earlier release, which have no note."""
+    """List the whole bucket's uploads. On MinIO, this finds those that have no note."""
     try:
         return _list_uploads(client, "")
     except PermissionError:

@@ -41,7 +41,9 @@ class Readable(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
 
-class _Hash(Protocol):
+class Hash(Protocol):
+    """A checksum that is computed block by block."""
+
     def update(self, block: bytes, /) -> None: ...
 
     def hexdigest(self) -> str: ...
@@ -74,7 +76,8 @@ class _Shake:
         return self._state.hexdigest(SHAKE_BYTES)
 
 
-def _new_hash(name: str) -> _Hash:
+def new_hash(name: str) -> Hash:
+    """Begin a checksum in one of the algorithms of `LABELS`."""
     if name in ZLIB_CHECKSUMS:
         return _ZlibChecksum(name)
     if name in SHAKES:
@@ -89,7 +92,7 @@ def _hex_lengths() -> dict[str, int]:
     lengths = {}
     for name in [*_STANDARD_LABELS, *sorted(hashlib.algorithms_available), *SHORT_BLAKE2B, *ZLIB_CHECKSUMS]:
         with suppress(ValueError):  # OpenSSL lists some that it does not offer
-            lengths[name] = len(_new_hash(name).hexdigest())
+            lengths[name] = len(new_hash(name).hexdigest())
     return lengths
 
 
@@ -142,7 +145,7 @@ def digest_stream(
     source: Readable, algorithms: Iterable[str] = OWN_ALGORITHMS, sink: Callable[[bytes], object] | None = None
 ) -> tuple[int, dict[str, str]]:
     """Read a source to its end, and return its size and its digests. Each block is also passed to `sink`."""
-    hashes = {name: _new_hash(name) for name in algorithms}
+    hashes = {name: new_hash(name) for name in algorithms}
     size = 0
     while block := source.read(BLOCK if size >= FIRST_BLOCK else FIRST_BLOCK):
         size += len(block)
