@@ -5,6 +5,7 @@ from pathlib import Path
 
 from aipflow.errors import BadSettings
 from aipflow.settings import TEMPLATE, read_settings
+from aipflow.settings.secrets import OWNER_ONLY, protect_secrets
 from aipflow.system.disk import write_atomically
 
 FORMAT = 2
@@ -18,6 +19,7 @@ class Home:
 
     The folder is `path`, or else `AIPFLOW_HOME`, or else `~/aipflow`. Opening a home creates any of its folders,
     settings file and policy file that are missing, so the first use of a path makes a new archive.
+    It also makes a settings file that has secrets readable only by its owner.
     """
 
     def __init__(self, path: Path | str | None = None) -> None:
@@ -40,7 +42,13 @@ class Home:
 
         self._create_missing_parts()
         self.settings = read_settings(self.settings_file)
+        protect_secrets(self.settings_file, self.settings, self.service_uid())
         self.catalogue_url = os.environ.get("AIPFLOW_CATALOGUE_URL") or self.settings.catalogue.url
+
+    def service_uid(self) -> int:
+        """Return the account that runs the service, or that is likely to."""
+        owned_folder = self.airflow if self.airflow.exists() else self.path
+        return owned_folder.stat().st_uid
 
     def _create_missing_parts(self) -> None:
         if self.path.exists() and not self.path.is_dir():
@@ -49,7 +57,7 @@ class Home:
         for folder in (self.inbox, self.work, self.reports, self.schemas, self.suites):
             folder.mkdir(exist_ok=True)
         if not self.settings_file.exists():
-            write_atomically(self.settings_file, TEMPLATE.encode())
+            write_atomically(self.settings_file, TEMPLATE.encode(), mode=OWNER_ONLY)
         if not self.policy_file.exists():
             write_atomically(self.policy_file, DEFAULT_POLICY.read_bytes())
 

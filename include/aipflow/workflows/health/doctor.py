@@ -24,6 +24,7 @@ from aipflow.package.standards import mets_schema
 from aipflow.quality.gate import run_suites
 from aipflow.quality.suite_files import load_suites
 from aipflow.repository.holdings import Holdings
+from aipflow.settings.secrets import secret_settings
 from aipflow.storage.work_folders import scratch_folder
 from aipflow.workflows.copies.comparison import compare_listings
 from aipflow.workflows.copies.status import concerns_of_copies, copy_summaries
@@ -78,6 +79,14 @@ def _check_storage(home: Home) -> _Passed:
     if notice := safeguards.unreadable_notice(home, everywhere=True):
         raise EnvironmentFault(notice)
     return _Passed(f"{home.storage}, {free_bytes / 2**30:,.0f} GiB free")
+
+
+def _check_secrets(home: Home) -> _Passed:
+    if notice := safeguards.secrets_notice(home):
+        raise EnvironmentFault(notice)
+    if secret_settings(home.settings):
+        return _Passed(f"only its owner can read {home.settings_file.name}")
+    return _Passed(f"{home.settings_file.name} has none")
 
 
 def _check_catalogue(home: Home) -> _Passed:
@@ -235,6 +244,7 @@ def _check_airflow(home: Home) -> _Passed:
 
 CHECKS: dict[str, Callable[[Home], _Passed]] = {
     "storage": _check_storage,
+    "secrets": _check_secrets,
     "catalogue": _check_catalogue,
     "replicas": _check_replicas,
     "fixity": _check_fixity,

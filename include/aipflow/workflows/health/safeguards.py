@@ -9,7 +9,8 @@ from pathlib import Path
 from aipflow.formats.malware.signatures import stale_signatures_notice
 from aipflow.home import Home
 from aipflow.model.overview import Concern
-from aipflow.model.text import counted, writable
+from aipflow.model.text import counted, some_of, writable
+from aipflow.settings.secrets import exposed_secrets
 
 ONE_COPY = "There is only one copy, so damage cannot be repaired. Name a replica under [storage] in aipflow.toml."
 NO_SCANNER = (
@@ -37,9 +38,23 @@ def malware_notice(home: Home) -> str:
 
 
 def concerns_of_access(home: Home) -> Iterator[Concern]:
-    """Yield a concern if the service cannot read something near the top of the home."""
+    """Yield a concern if the service cannot read something near the top of the home, or others can read secrets."""
     if notice := unreadable_notice(home, everywhere=False):
         yield Concern("unread", is_grave=True, text=notice)
+    if notice := secrets_notice(home):
+        yield Concern("secrets", is_grave=True, text=notice)
+
+
+def secrets_notice(home: Home) -> str:
+    """Say that other accounts have rights to the secrets in the settings file. Return the empty text if none has."""
+    names = exposed_secrets(home.settings_file, home.settings)
+    if not names:
+        return ""
+    account = _name_of(home.service_uid())
+    return writable(
+        f"{home.settings_file} has secrets ({some_of(names)}), and is open to other accounts than its owner. "
+        f"Give it to {account} with `chown`, and run `chmod 600` on it; or keep the secrets in Airflow connections."
+    )
 
 
 def unreadable_notice(home: Home, *, everywhere: bool) -> str:
@@ -47,8 +62,7 @@ def unreadable_notice(home: Home, *, everywhere: bool) -> str:
 
     Only the top of the home is looked at, unless `everywhere` asks for the whole storage, which is slow.
     """
-    owned_folder = home.airflow if home.airflow.exists() else home.path
-    owner = owned_folder.stat().st_uid
+    owner = home.service_uid()
     groups = _groups_of(owner)
     paths = [*home.path.iterdir(), *_entries(home.state), *_entries(home.storage)]
     if everywhere:
