@@ -104,11 +104,12 @@ class HoldingMethods(ArchiveBase):
                 `destination` is inside the storage.
         """
         from aipflow.repository.purge.replicas import aip_to_hand_out
-        from aipflow.workflows.export import ExportOrder, export
+        from aipflow.workflows.export import ExportOrder, export, refuse_own_folders
 
         aip = aip_to_hand_out(self._open_holdings(), identifier, version)
         size_limit = None if max_size is None else int(max_size)
         options = ExportOrder(form=form, submission=submission, max_size=size_limit, originals=originals)
+        refuse_own_folders(self._home, absolute_path(destination))
         return export(self._home, aip, absolute_path(destination), options)
 
     @public_method

@@ -55,6 +55,18 @@ def refuse_storage(home: Home, destination: Path) -> None:
         raise WrongCall(f"{destination} is inside the storage. Choose some other folder.")
 
 
+def refuse_own_folders(home: Home, destination: Path) -> None:
+    """Raise `WrongCall` if a destination that a person has chosen lies where aipflow would ingest or delete it."""
+    refuse_storage(home, destination)
+    reasons = {
+        home.inbox: "the inbox, so the service would take the result for a delivery",
+        home.work: "the work folder, which aipflow clears",
+    }
+    for folder, reason in reasons.items():
+        if destination.resolve().is_relative_to(folder.resolve()):
+            raise WrongCall(f"{destination} is inside {reason}. Choose some other folder.")
+
+
 def _name_and_writer(home: Home, aip: StoredAip, order: ExportOrder) -> tuple[str, Callable[[Path], None]]:
     """Return the export's name, and a function that writes it at a path."""
     match order.form:

@@ -22,7 +22,7 @@ from aipflow.package.identifiers import WELL_FORMED
 from aipflow.package.mets_read import listed_files
 from aipflow.system.destination import atomic_destination, prepare_folder
 from aipflow.system.xml_reading import UnreadableXml, root_element
-from aipflow.workflows.export import refuse_storage
+from aipflow.workflows.export import refuse_own_folders
 
 MOST_PARTS = 99_999  # as a part's name has five digits
 LOST_FILES_SHOWN = 10
@@ -52,7 +52,7 @@ def assemble(home: Home, paths: Sequence[Path], destination: Path) -> Path:
 
     Each path is a container, or a folder of containers.
     """
-    refuse_storage(home, destination)
+    refuse_own_folders(home, destination)
     sources = list(dict.fromkeys(_containers_in(paths)))
     if any(destination.resolve().is_relative_to(source.resolve()) for source in sources):
         raise WrongCall(f"{destination} is inside a container, which is never changed. Choose another destination.")
