@@ -10,6 +10,7 @@ from types import UnionType
 from typing import Any, get_args, get_origin
 
 from aipflow.errors import WrongCall
+from aipflow.model.s3_address import is_s3
 
 PathLike = str | os.PathLike[str]
 
@@ -81,7 +82,10 @@ def path_text(path: PathLike) -> str:
 
 def absolute_path(path: PathLike) -> Path:
     """Return a checked, absolute path. Symbolic links are not resolved."""
-    return Path(os.path.abspath(path_text(path)))
+    text = path_text(path)
+    if is_s3(text):
+        raise WrongArgumentValue("Only a delivery can be named by an S3 address. Give a path on this machine here.")
+    return Path(os.path.abspath(text))
 
 
 def as_list(names: Sequence[str]) -> list[str]:

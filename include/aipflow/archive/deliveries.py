@@ -28,6 +28,7 @@ class DeliveryMethods(ArchiveBase):
 
         Args:
             path: A DRF SIP, an E-ARK package, a bag or a folder, any of them in a zip, 7z or tar; or a single file.
+                It may be an object or a prefix on S3, as in "s3://bucket/box.zip".
             strict: Refuse the delivery for any error, not only for those that block.
             title: The AIP's title, in place of any that the delivery has.
             fields: Other descriptive fields, each with a value or a list of values, as in `{"creator": "A. Smith"}`.
@@ -100,7 +101,7 @@ class DeliveryMethods(ArchiveBase):
         """Check a delivery, an exported AIP, an OCFL object or an OCFL storage root, without storing anything.
 
         Args:
-            path: What to check.
+            path: What to check. It may be on S3, as for `ingest`.
             report: A folder into which to write a report for the producer.
 
         Returns:
@@ -112,7 +113,7 @@ class DeliveryMethods(ArchiveBase):
         from aipflow.workflows.validate import validate
 
         report_folder = None if report is None else absolute_path(report)
-        return validate(self._home, absolute_path(path), report_folder)
+        return validate(self._home, path_text(path), report_folder)
 
     @public_method
     def write_template(self, path: PathLike) -> Path:

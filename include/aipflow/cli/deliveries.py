@@ -13,6 +13,7 @@ from aipflow.cli.output import print_findings, print_line, progress_bar, result_
 from aipflow.errors import EnvironmentFault, UnexpectedError, WrongCall, describe
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome, Validation
+from aipflow.model.s3_address import is_s3
 from aipflow.model.text import writable
 from aipflow.repository.holdings import Holdings
 from aipflow.system.workers import reusing_workers
@@ -44,7 +45,7 @@ def run_update(options: Namespace) -> int:
     else:
         [path] = options.words
         target = None
-        if not Path(path).exists() and Holdings.open(home).resolve(path):
+        if not is_s3(path) and not Path(path).exists() and Holdings.open(home).resolve(path):
             raise WrongCall(f"Give the delivery's path after the ID: aipflow update {path} PATH")
     request = as_update(_request(path, options), target, partial=options.partial, representation=options.representation)
     return _deliver(home, [request], options)

@@ -52,6 +52,15 @@ class OuterChecksum(Struct, frozen=True):
         return bool(self.stated) and self.stated == self.received
 
 
+class Transfer(Struct, frozen=True):
+    """How a delivery was fetched from S3, and how far the store's own checksums bear that out."""
+
+    address: str
+    objects: int
+    verified: int  # of those; the store has no checksum of the others that can be compared
+    algorithms: list[str]
+
+
 class Receipt(Struct, frozen=True):
     """The list of all that was received in one delivery.
 
@@ -67,6 +76,7 @@ class Receipt(Struct, frozen=True):
     # Where an earlier aipflow unpacked it otherwise: each file's SHA-256, by the percent-encoded path that it got.
     former_reading: dict[str, str] = {}
     outer_checksums: list[OuterChecksum] = []
+    transfer: Transfer | None = None
 
     @property
     def is_unpacked(self) -> bool:

@@ -63,3 +63,4 @@ class Submission(Struct, frozen=True):
     files: list[SubmittedFile]
     read_as: str = ""
     unpacking: int = FIRST_UNPACKING
+    source: str = ""  # its address, if it was fetched from S3

@@ -118,6 +118,7 @@ def _submission_record(
         container=receipt.container,
         container_name=receipt.name,
         unpacking=PRESENT_UNPACKING,
+        source=receipt.transfer.address if receipt.transfer else "",
         top_folder=delivery.top_folder,
         facts={place(path): facts for path, facts in facts_by_path.items()},
         namespaces=delivery.namespaces,

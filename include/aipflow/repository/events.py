@@ -6,7 +6,7 @@ from aipflow import __version__
 from aipflow.model.delivery import Delivery, representation_path
 from aipflow.model.finding import Finding, Level, has_errors
 from aipflow.model.provenance import Agent, AgentLink, Event, ObjectLink, software
-from aipflow.model.receipt import OuterChecksum, Receipt
+from aipflow.model.receipt import OuterChecksum, Receipt, Transfer
 from aipflow.model.text import counted, timestamp
 from aipflow.system.digests import LABELS
 
@@ -59,6 +59,8 @@ def describe_delivery(delivery: Delivery) -> str:
 def receipt_events(receipt: Receipt, delivery: Delivery, findings: Sequence[Finding]) -> Iterator[Event]:
     """Yield the events of a delivery that has just passed the quality gate, from its unpacking to its validation."""
     files = counted(len(receipt.files), "file")
+    if receipt.transfer:
+        yield _transfer_event(receipt.transfer, receipt.received)
     if receipt.is_unpacked:
         yield from (_archive_fixity_check(checksum) for checksum in receipt.outer_checksums if checksum.stated)
         detail = f"Unpacked {files} from a {receipt.container} archive."
@@ -82,6 +84,16 @@ def receipt_events(receipt: Receipt, delivery: Delivery, findings: Sequence[Find
         notes=notes_from(findings),
         agents=BY_AIPFLOW,
     )
+
+
+def _transfer_event(transfer: Transfer, time: str) -> Event:
+    detail = f"Fetched {counted(transfer.objects, 'object')} from {transfer.address}."
+    if transfer.verified:
+        algorithms = ", ".join(transfer.algorithms)
+        detail += f" Verified {transfer.verified:,} against the store's own checksums: {algorithms}."
+    if unchecked := transfer.objects - transfer.verified:
+        detail += f" Not checked, as the store has no checksum to compare: {unchecked:,}."
+    return software_event("transfer", detail, time=time)
 
 
 def _archive_fixity_check(checksum: OuterChecksum) -> Event:

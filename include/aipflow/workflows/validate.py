@@ -21,18 +21,22 @@ from aipflow.storage.validation import OBJECT, ocfl_kind, validate_ocfl
 from aipflow.storage.work_folders import scratch_folder
 from aipflow.workflows.ingest.characterisation import characterise
 from aipflow.workflows.ingest.malware import scan_for_malware
+from aipflow.workflows.ingest.remote import receive_remote
+from aipflow.workflows.ingest.request import IngestRequest, full_location, request_for
 
 REPORT_NAME_LENGTH = 50  # the most of a package's name that its report is named with
 
 
-def validate(home: Home, path: Path, reports: Path | None = None) -> Validation:
-    """Check what is at `path`. With `reports`, write a report for the producer into that folder."""
+def validate(home: Home, location: Path | str, reports: Path | None = None) -> Validation:
+    """Check what is at a path or an address. With `reports`, write a report for the producer into that folder."""
+    request = request_for(full_location(location))
+    path = request.path
     if reports and path.is_dir() and reports.resolve().is_relative_to(path.resolve()):
         raise WrongCall(f"{reports} is inside the package, which is never changed. Write the report somewhere else.")
     with scratch_folder(home, "validate") as scratch:
-        inspection = _check(home, path, scratch)
+        inspection = _check(home, request, scratch)
         result = Validation(
-            path=writable(str(path)),
+            path=writable(request.location),
             kind=inspection.kind,
             valid=not has_errors(inspection.findings),
             findings=most_severe_first(inspection.findings),
@@ -45,23 +49,35 @@ def validate(home: Home, path: Path, reports: Path | None = None) -> Validation:
         return replace(result, report=str(page))
 
 
-def _check(home: Home, path: Path, scratch: Path) -> Inspection:
+def _check(home: Home, request: IngestRequest, scratch: Path) -> Inspection:
     try:
-        if kind := ocfl_kind(path):
-            return Inspection(kind=kind, delivery=None, findings=list(validate_ocfl(path, kind)))
-        return _check_package(home, path, scratch)
+        return _check_remote(home, request, scratch) if request.is_remote else _check_local(home, request.path, scratch)
     except Refusal as refusal:
         return Inspection(kind="unknown", delivery=None, findings=[refusal.finding])
 
 
-def _check_package(home: Home, path: Path, scratch: Path) -> Inspection:
-    """Return the quality gate's inspection, with the findings of an ingest's other checks added."""
+def _check_local(home: Home, path: Path, scratch: Path) -> Inspection:
+    if kind := ocfl_kind(path):
+        return Inspection(kind=kind, delivery=None, findings=list(validate_ocfl(path, kind)))
     folder, receipt, findings = _receive(home, path, scratch)
-    inspection = inspect(home, Tree(receipt, folder))
-    findings += inspection.findings
+    inspection = _check_package(home, folder, receipt, findings)
     is_empty_folder = folder == path and all(is_placeholder(file) for file in receipt.files)
     if is_empty_folder:  # it could have been meant as any kind
-        findings += validate_ocfl(path, OBJECT)
+        return dataclasses.replace(inspection, findings=[*inspection.findings, *validate_ocfl(path, OBJECT)])
+    return inspection
+
+
+def _check_remote(home: Home, request: IngestRequest, scratch: Path) -> Inspection:
+    receipt, findings = receive_remote(home, request, scratch)
+    if receipt.container == "folder" and (kind := ocfl_kind(scratch)):
+        return Inspection(kind=kind, delivery=None, findings=[*findings, *validate_ocfl(scratch, kind)])
+    return _check_package(home, scratch, receipt, findings)
+
+
+def _check_package(home: Home, folder: Path, receipt: Receipt, of_receiving: list[Finding]) -> Inspection:
+    """Return the quality gate's inspection, with the findings of an ingest's other checks added."""
+    inspection = inspect(home, Tree(receipt, folder))
+    findings = [*of_receiving, *inspection.findings]
     if inspection.delivery:
         malware, _ = scan_for_malware(home, folder, inspection.delivery)
         findings += malware

@@ -135,7 +135,7 @@ class Job:
         """Write the report, which ends the job. `details` are further fields of its `Outcome`."""
         request = self.request
         outcome = Outcome(
-            path=writable(str(request.path)),
+            path=writable(request.location),
             status=status,
             findings=most_severe_first(findings),
             report=str(report_paths(self.report_stem).page),

@@ -49,7 +49,7 @@ def read_entry(report: Path) -> DeliveryEntry:
     blockers = (f"{finding.location}: {finding.message}" for finding in outcome.findings if finding.blocks)
     return DeliveryEntry(
         job=report.stem,
-        name=Path(outcome.path).name,
+        name=outcome.path if summary.request.is_remote else Path(outcome.path).name,
         status=outcome.status.value,
         user=summary.request.user,
         finished=summary.finished,

@@ -8,13 +8,24 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from aipflow.delivery.names import is_folder_name
-from aipflow.delivery.receiving.sidecar_names import subject_of
+from aipflow.delivery.receiving.sidecar_names import ENDINGS, subject_of
 from aipflow.errors import WrongCall
 from aipflow.model.receipt import decode_path, encode_path
+from aipflow.model.s3_address import is_s3, parse_s3
 from aipflow.model.text import writable
 from aipflow.system.users import current_user
 from aipflow.workflows.edit.given_fields import GivenFields, WrittenFields, given_fields
 from aipflow.workflows.ingest.acceptance import rules_to_accept
+
+
+class WatchedDelivery(Struct, frozen=True):
+    """How a delivery under a watched prefix looked when it was taken."""
+
+    prefix: str
+    fingerprint: str  # of its listing
+    files: int
+    bytes: int
+    newest: int  # the time of its last upload, in seconds
 
 
 class IngestRequest(Struct, frozen=True):
@@ -32,18 +43,36 @@ class IngestRequest(Struct, frozen=True):
     fields: GivenFields = {}  # the user's description of the whole, which overrides the delivery's
     accept: list[str] = []  # the rules whose mismatches the user accepts
     reason: str = ""  # for accepting them
+    watched: WatchedDelivery | None = None  # if it was taken from a watched prefix
+
+    @property
+    def location(self) -> str:
+        """The delivery's full path, or its address on S3."""
+        return decode_path(self.encoded_path)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether the delivery is on S3."""
+        return is_s3(self.location)
 
     @property
     def path(self) -> Path:
-        return Path(decode_path(self.encoded_path))
+        """The delivery's path. Of a remote delivery's, only the `name` means anything."""
+        return Path(self.location)
+
+
+def full_location(path: Path | str) -> str:
+    """Return a delivery's absolute path, or its address on S3 as aipflow writes it. Raises `WrongCall`."""
+    text = os.fspath(path)
+    return str(parse_s3(text)) if is_s3(text) else os.path.abspath(text)
 
 
 def request_for(path: Path | str, *, strict: bool = False, user: str | None = None) -> IngestRequest:
-    """Return a request to ingest the delivery at this path, by default on behalf of the current user."""
+    """Return a request to ingest the delivery at this path or address, by default on behalf of the current user."""
     if not os.fspath(path):
         raise WrongCall("A delivery's path is empty.")
     return IngestRequest(
-        encoded_path=encode_path(os.path.abspath(path)),
+        encoded_path=encode_path(full_location(path)),
         strict=strict,
         user=writable(user or current_user()),
     )
@@ -85,4 +114,8 @@ def as_update(
 def without_sidecars(paths: Sequence[str]) -> list[str]:
     """Leave out each checksum file that is named together with its delivery, as a shell's `*` would name it."""
     files = {Path(os.path.abspath(path)) for path in paths if os.path.isfile(path)}
-    return [path for path in paths if subject_of(Path(os.path.abspath(path))) not in files]
+    remote_sidecars: set[str] = set()
+    for address in filter(is_s3, paths):
+        remote_sidecars.update(f"{address}.{ending}" for ending in ENDINGS)
+    others = [path for path in paths if path not in remote_sidecars]
+    return [path for path in others if subject_of(Path(os.path.abspath(path))) not in files]

@@ -39,7 +39,7 @@ def ingest(home: Home, request: IngestRequest, progress: Callable[[str], None] |
         except WrongCall:
             raise
         except Exception as error:
-            log.debug("Ingest of %s failed", request.path, exc_info=True)
+            log.debug("Ingest of %s failed", request.location, exc_info=True)
             give_up(job, error)
         finally:
             job.discard()

@@ -5,12 +5,36 @@ from pathlib import Path
 
 from aipflow.home import Home
 from aipflow.model.finding import Refusal
+from aipflow.model.s3_address import S3Address, is_s3, parse_s3
 
 
 def source_folders(home: Home) -> list[Path]:
     """Return the inbox, and the folders in the `access.sources` setting."""
-    configured = [home.path / Path(folder).expanduser() for folder in home.settings.access.sources]
+    folders = [source for source in home.settings.access.sources if not is_s3(source)]
+    configured = [home.path / Path(folder).expanduser() for folder in folders]
     return [home.inbox, *configured]
+
+
+def source_prefixes(home: Home) -> list[S3Address]:
+    """Return the watched prefixes, and the prefixes in the `access.sources` setting."""
+    settings = home.settings
+    return [parse_s3(source) for source in (*settings.inbox.watched, *settings.access.sources) if is_s3(source)]
+
+
+def is_under_source_prefix(home: Home, address: S3Address) -> bool:
+    """Tell whether the service may read at an address."""
+    return not address.has_dot_parts and any(prefix.covers(address) for prefix in source_prefixes(home))
+
+
+def require_source_location(home: Home, location: str) -> str:
+    """Refuse a path or an address that is not under a source. Return it in the form in which it is to be read."""
+    if not is_s3(location):
+        return str(require_source(home, Path(location)))
+    address = parse_s3(location)
+    if not is_under_source_prefix(home, address):
+        advice = "Have its prefix added to `access.sources` in aipflow.toml."
+        raise Refusal("DELIVERY-SOURCE", str(address), f"This does not lie under a source prefix. {advice}")
+    return str(address)
 
 
 def require_source(home: Home, path: Path) -> Path:
