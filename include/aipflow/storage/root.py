@@ -15,6 +15,7 @@ from aipflow.storage.stores import PRIMARY
 from aipflow.system.disk import flush, locked
 
 DECLARATION = "0=ocfl_1.1"
+CREATION_NOTE = "storage-made"  # in the state folder of a home that has had a storage
 OBJECT_DECLARATION = "0=ocfl_object_1.1"
 LAYOUT = "0003-hash-and-id-n-tuple-storage-layout"
 _CONFIG = {"extensionName": LAYOUT, "digestAlgorithm": "sha256", "tupleSize": 3, "numberOfTuples": 3}
@@ -55,7 +56,7 @@ def create_storage_if_missing(home: Home, *, afresh: bool = False) -> None:
     with locked(home.state / "storage.lock"):
         if _is_storage(home.storage):
             return
-        creation_note = home.state / "storage-made"
+        creation_note = home.state / CREATION_NOTE
         # A disk that is not mounted looks like an empty folder, and must not become a second, empty archive.
         if creation_note.exists() and not afresh:
             advice = "Is its disk mounted? If it is lost, `aipflow restore` brings it back from the replicas."

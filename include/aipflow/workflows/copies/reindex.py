@@ -32,7 +32,8 @@ def reindex(home: Home) -> Reindexed:
     copies = CopySet.open(holdings, OpenOptions())
     holdings.index(EVERYTHING)
     catalogue = holdings.synced_catalogue()
-    catalogue.deliveries.record(read_reports(home))
+    deliveries, report_findings = read_reports(home)
+    catalogue.deliveries.record(deliveries)
     scan = scan_roots(copies)
     request = ReconcileRequest(LIST_ONLY, listed_elsewhere=scan.listed_elsewhere)
     findings = list(scan.findings)
@@ -40,7 +41,7 @@ def reindex(home: Home) -> Reindexed:
     for identifier in sorted({*catalogue.copies.known_ids(), *scan.identifiers, *listed}):
         findings += _check_aip(copies, identifier, request, is_in_storage=identifier in scan.aips_on[PRIMARY])
     findings += (error("AUDIT-UNREACHABLE", name, reason) for name, reason in copies.unavailable.items())
-    return Reindexed(len(catalogue.search()), findings)
+    return Reindexed(len(catalogue.search()), [*findings, *report_findings])
 
 
 def open_with_sound_catalogue(home: Home) -> Holdings:

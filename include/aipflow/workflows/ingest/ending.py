@@ -57,6 +57,7 @@ def end_with(job: Job, status: Status, aip: StoredAip, delivery: Delivery, findi
     job.finish(
         status,
         [*warnings, *findings, *link_findings],
+        file_sizes=[file.received.size for file in delivery.files],
         id=aip.id,
         version=aip.version,
         kind=delivery.kind.value,

@@ -5,7 +5,7 @@ import re
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -19,6 +19,7 @@ from aipflow.model.format import Format
 from aipflow.model.outcome import Outcome, Status
 from aipflow.model.text import timestamp, writable
 from aipflow.report.files import report_paths
+from aipflow.repository.counters import count_delivery
 from aipflow.repository.holdings import Holdings
 from aipflow.system.disk import write_atomically
 from aipflow.workflows.ingest.reports import JobSummary, read_entry, read_outcome, read_request, write_job_report
@@ -131,8 +132,11 @@ class Job:
             seconds[self._last_step.name] = self._last_step.seconds
         return seconds
 
-    def finish(self, status: Status, findings: list[Finding], **details: Any) -> None:
-        """Write the report, which ends the job. `details` are further fields of its `Outcome`."""
+    def finish(self, status: Status, findings: list[Finding], file_sizes: Sequence[int] = (), **details: Any) -> None:
+        """Write the report, which ends the job. `details` are further fields of its `Outcome`.
+
+        `file_sizes` are those of the delivered files, for the metrics.
+        """
         request = self.request
         outcome = Outcome(
             path=writable(request.location),
@@ -144,7 +148,14 @@ class Job:
         summary = JobSummary(request=request, finished=timestamp(), seconds=self._seconds_by_step())
         target = self.load("target", str) if self.has("target") else None
         write_job_report(self.report_stem, outcome, summary, target)
+        self._count(status, summary.seconds, file_sizes)
         self.index_report()
+
+    def _count(self, status: Status, seconds: dict[str, float], file_sizes: Sequence[int]) -> None:
+        try:
+            count_delivery(Holdings.open(self.home), status, seconds, file_sizes)
+        except Exception as error:  # it may be the very error that ended the job, whose outcome must still be given
+            log.warning("A delivery is missing from the metrics' counters. %s", describe(error))
 
     def index_report(self) -> None:
         """List the ended job in the catalogue. Doing so again changes nothing."""

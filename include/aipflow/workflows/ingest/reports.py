@@ -1,15 +1,16 @@
 """The report that ends a job. Its JSON is one object, with the fields of an `Outcome` and of a `JobSummary`."""
 
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
+from aipflow.errors import describe
 from aipflow.home import Home
+from aipflow.model.finding import Finding, error
 from aipflow.model.outcome import Outcome
 from aipflow.model.overview import DeliveryEntry
+from aipflow.model.text import writable
 from aipflow.report.files import write_report
 from aipflow.workflows.ingest.request import IngestRequest
 
@@ -61,8 +62,19 @@ def read_entry(report: Path) -> DeliveryEntry:
     )
 
 
-def read_reports(home: Home) -> Iterator[DeliveryEntry]:
-    """Yield an entry for each of the home's reports that can be read."""
-    for report in home.reports.glob("*.json"):
-        with suppress(msgspec.DecodeError, UnicodeError, FileNotFoundError):
-            yield read_entry(report)
+def read_reports(home: Home) -> tuple[list[DeliveryEntry], list[Finding]]:
+    """Return an entry for each of the home's reports that can be read, and an error for each that cannot."""
+    entries = []
+    findings = []
+    for report in sorted(home.reports.glob("*.json")):
+        try:
+            entries.append(read_entry(report))
+        except FileNotFoundError:
+            continue  # a purge has just removed it
+        except (msgspec.DecodeError, UnicodeError, OSError) as failure:
+            message = (
+                f"This delivery's report cannot be read. {describe(failure)} No AIP is affected. "
+                "Restore the file from a backup, or delete it."
+            )
+            findings.append(error("REPORT-DAMAGED", writable(str(report)), message))
+    return entries, findings
