@@ -1,4 +1,4 @@
-"""Clearing what is left of purged files in the home: in quarantine, set aside, in reports and in previews."""
+"""Clearing what is left of purged files in the home: in quarantine, set aside, in reports, previews and trials."""
 
 import json
 import os
@@ -37,6 +37,8 @@ def clear_traces(home: Home, entry: PurgeEntry, *, is_id_reused: bool = False) -
     for folder in home.set_aside.glob(f"{identifier}/*"):
         clear_set_aside(folder, entry)
     _remove_tree(home.previews / identifier)
+    for folder in home.state.glob(f"trials/*/samples/{identifier}"):
+        _remove_tree(folder)
     if entry.whole and is_id_reused:
         return []
     return _clear_reports(home, identifier, whole=entry.whole)
