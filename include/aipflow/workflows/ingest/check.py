@@ -27,6 +27,7 @@ from aipflow.workflows.ingest.duplicates import aip_holding, already_held, is_he
 from aipflow.workflows.ingest.ending import end_refused, end_with
 from aipflow.workflows.ingest.former_reading import as_formerly_read
 from aipflow.workflows.ingest.healing import heal_from, replace_lost
+from aipflow.workflows.ingest.inbox.changes import unconfirmed_warnings
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.malware import scan_for_malware
 from aipflow.workflows.ingest.receive import Received
@@ -78,7 +79,8 @@ def check(job: Job) -> None:
         job.save("target", route.target)
     malware, scan_events = scan_for_malware(job.home, job.received, delivery)
 
-    binding = [*route_findings, *healed, *held_otherwise, *received.findings, *malware]
+    doubts = unconfirmed_warnings(job, received.receipt, delivery)
+    binding = [*route_findings, *healed, *held_otherwise, *received.findings, *doubts, *malware]
     judgement = _judge(request, delivery, inspection, binding)
     findings = judgement.findings
     write_marked_workbook(job.report_stem, inspection.workbook, findings)

@@ -11,6 +11,7 @@ from aipflow.home import Home
 from aipflow.model.finding import Finding, Refusal
 from aipflow.model.receipt import Receipt
 from aipflow.repository.holdings import Holdings
+from aipflow.workflows.ingest.inbox.changes import refusing_changes, save_snapshot, survey_before_receiving
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.sources import require_source
 
@@ -30,11 +31,22 @@ def receive(job: Job) -> None:
     if request.target:
         _require_target(job.home, request.target)
 
+    if request.from_inbox:
+        seen = survey_before_receiving(job)
+        with refusing_changes(job, seen):
+            received = _copy(job, source)
+            save_snapshot(job, seen, received.receipt)
+    else:
+        received = _copy(job, source)
+    job.save("receive", received)
+
+
+def _copy(job: Job, source: Path) -> Received:
     shutil.rmtree(job.received, ignore_errors=True)  # what an earlier try left
     job.received.mkdir()
     on_copied = job.early_identification.add if job.early_identification else None
     receipt, findings = copy_and_hash(source, job.received, job.home.settings.limits, on_copied)
-    job.save("receive", Received(receipt, findings))
+    return Received(receipt, findings)
 
 
 def _require_target(home: Home, target: str) -> None:

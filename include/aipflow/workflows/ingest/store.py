@@ -14,6 +14,7 @@ from aipflow.system.digests import WEAK_ALGORITHMS
 from aipflow.workflows.ingest.check import Checked
 from aipflow.workflows.ingest.duplicates import already_held
 from aipflow.workflows.ingest.ending import end_refused, end_with
+from aipflow.workflows.ingest.inbox.changes import require_unchanged
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.package import Packaged, package
 from aipflow.workflows.ingest.update import is_duplicate
@@ -21,7 +22,11 @@ from aipflow.workflows.migration.at_ingest import migrate_at_ingest
 
 
 def store(job: Job) -> None:
-    """Commit the draft, run the migrations that the policy asks for at ingest, and end the job."""
+    """Commit the draft, run the migrations that the policy asks for at ingest, and end the job.
+
+    A delivery from the inbox is refused if it has changed. That is checked before the draft is read back, which may
+    take long, and more briefly at the last moment.
+    """
     checked = job.load("check", Checked)
     holdings = Holdings.open(job.home)
     try:
@@ -57,16 +62,23 @@ def _commit_first_version(job: Job, holdings: Holdings, checked: Checked) -> Sto
 
     def is_called_off() -> bool:
         nonlocal duplicate
+        require_unchanged(job, thorough=False)
         duplicate = already_held(holdings, checked.delivery, checked.route.imported_id)
         return duplicate is not None
 
     if not is_committed(holdings, packaged.sealed):
+        require_unchanged(job, thorough=True)
         commit(holdings, job.draft, packaged.sealed, _claims(checked, packaged), is_called_off)
     return duplicate
 
 
 def _commit_update(job: Job, holdings: Holdings, checked: Checked) -> StoredAip | None:
     """Commit an AIP's next version. If another job has just stored the same update, return the AIP instead."""
+
+    def is_called_off() -> bool:
+        require_unchanged(job, thorough=False)
+        return False
+
     with holdings.aip_lock(checked.route.target):
         packaged = job.load("package", Packaged)
         if is_committed(holdings, packaged.sealed):
@@ -78,7 +90,8 @@ def _commit_update(job: Job, holdings: Holdings, checked: Checked) -> StoredAip 
             package(job)
             packaged = job.load("package", Packaged)
         if not job.has_ended:
-            commit(holdings, job.draft, packaged.sealed, _claims(checked, packaged))
+            require_unchanged(job, thorough=True)
+            commit(holdings, job.draft, packaged.sealed, _claims(checked, packaged), is_called_off)
     return None
 
 

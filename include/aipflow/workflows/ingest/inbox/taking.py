@@ -1,58 +1,106 @@
-"""Taking deliveries from the inbox, and moving them aside afterwards. None is ever deleted."""
+"""Taking deliveries from the inbox, each with a job, and putting them aside afterwards."""
 
 import hashlib
-import json
+import logging
 import os
+import re
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
 
-from aipflow.delivery.receiving.sidecar_names import sidecars_of
-from aipflow.errors import DamagedAip, UnknownAip
+from aipflow.errors import EnvironmentFault, describe
 from aipflow.home import Home
 from aipflow.model.outcome import Outcome
 from aipflow.model.receipt import encode_path
-from aipflow.model.text import DAY_SECONDS, date_of, timestamp, writable
-from aipflow.report.files import report_paths
-from aipflow.repository.holdings import Holdings
-from aipflow.system.disk import flush, locked, write_atomically
-from aipflow.workflows.ingest.inbox.waiting import DONE, REFUSED, WORKING, InboxDelivery, ready_deliveries
+from aipflow.model.text import DAY_SECONDS, writable
+from aipflow.workflows.ingest.inbox.arrival import marker_status, open_parent, permission_advice, with_sidecars
+from aipflow.workflows.ingest.inbox.filing import catch_up_on_filing, file_delivery, file_orphan
+from aipflow.workflows.ingest.inbox.folders import OpenFolder, subfolders_of
+from aipflow.workflows.ingest.inbox.names import LONGEST_WAIT_SECONDS, WORKING, marker_name
+from aipflow.workflows.ingest.inbox.records import FailedMove, InboxRecords, Taken, conditions_of, inbox_lock, key_of
+from aipflow.workflows.ingest.inbox.waiting import InboxDelivery, choose_ready, list_inbox, look_at_inbox, note_blocked
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.request import IngestRequest, as_update, request_for
 
-# A delivery lies in inbox/_working/GROUP/JOB/ while it is worked on, and then in inbox/_done/ or inbox/_refused/.
-LOCK = "inbox.lock"
-# The folder that it ends in is named with this much of its own name and of its job's ID.
-NAME_LENGTH = 40
-ID_LENGTH = 8
+_JOB_ID = re.compile(r"[0-9a-f]{32}")
+
+log = logging.getLogger(__name__)
 
 
 def new_place(home: Home, group: str, name: str) -> Path:
-    """Return where a delivery is to lie while it is worked on. Its folder's name is the ID of its job."""
-    return home.inbox / WORKING / group / uuid.uuid4().hex / name
+    """Return where a delivery is to lie while it is worked on: in inbox/_working/GROUP/JOB/. GROUP is made."""
+    with OpenFolder.at(home.inbox) as inbox, inbox.make(WORKING) as working, working.make(group) as folder:
+        return folder.path / uuid.uuid4().hex / name
 
 
-def open_job(home: Home, place: Path, request: IngestRequest, source: Path | None = None) -> Job:
-    """Begin the job for a delivery at `place`, and move the delivery there from `source` if that is given."""
+def open_job(home: Home, place: Path, request: IngestRequest, source: Path | None = None, fingerprint: str = "") -> Job:
+    """Begin the job for a delivery at `place`, and move the delivery there from `source` if that is given.
+
+    `fingerprint` is that of a delivery that was found ready, and not chosen by a person.
+    The caller of a move holds the inbox's lock. If the move fails, it raises EnvironmentFault and leaves no job.
+    """
     request = replace(request, encoded_path=encode_path(str(place)), from_inbox=True)
-    # The job comes first, so that whatever has left the inbox has one.
-    job = Job.open(home, request, identifier=place.parent.name)
-    if source:
-        place.parent.mkdir(parents=True)
-        sidecars = sidecars_of(source)
-        source.rename(place)
-        _move_into(place.parent, sidecars)  # one that is left behind is refused in time, as not verified
-        flush(place.parent)
+    job_folder = place.parent
+    taken = Taken(
+        group=job_folder.parent.name,
+        origin=str(source.relative_to(home.inbox)) if source else "",
+        has_marker=bool(fingerprint and home.settings.inbox.marker),  # it was found ready, so it had one
+        fingerprint=fingerprint,
+        is_update=request.update,
+        target=request.target,
+    )
+    InboxRecords(home).taken.save(job_folder.name, taken)
+    if source is None:
+        return Job.open(home, request, identifier=job_folder.name)
+    try:
+        with open_parent(home, source) as origin, open_parent(home, job_folder) as group:
+            # The job comes first, so that whatever has left the inbox has one.
+            job = Job.open(home, request, identifier=job_folder.name)
+            with group.make(job.id) as target:
+                _move_in(home, origin, with_sidecars(source), target)
+    except OSError as error:
+        _abandon_if_empty(home, job_folder)
+        advice = permission_advice(source) if isinstance(error, PermissionError) else "Fix that, and touch it."
+        raise EnvironmentFault(f"It could not be moved to {WORKING}. {writable(describe(error))} {advice}") from error
     return job
 
 
-def _move_into(folder: Path, paths: Iterable[Path]) -> None:
-    for path in paths:
-        path.rename(folder / path.name)
+def _move_in(home: Home, origin: OpenFolder, names: list[str], target: OpenFolder) -> None:
+    """Move a delivery with all its sidecars or not at all, and remove their markers."""
+    try:
+        for name in names:
+            origin.move(name, target)
+    except OSError:
+        for name in target.names():
+            target.move(name, origin)
+        raise
+    target.flush()
+    for name in names:
+        _remove_marker(home, origin, name)
+
+
+def _remove_marker(home: Home, folder: OpenFolder, name: str) -> None:
+    try:
+        if marker_status(home, folder, name):
+            os.unlink(marker_name(name, home.settings), dir_fd=folder.descriptor)
+    except OSError as error:  # it is older than any later delivery of that name, so it confirms none
+        log.warning("A marker could not be removed from %s. %s", folder.path, writable(describe(error)))
+
+
+def _abandon_if_empty(home: Home, job_folder: Path) -> None:
+    """Remove the job of a delivery that never reached its folder, or has left it."""
+    with suppress(OSError), open_parent(home, job_folder) as group:
+        group.remove_if_empty(job_folder.name)
+    if not os.path.lexists(job_folder):
+        records = InboxRecords(home)
+        Job(home, job_folder.name).discard()
+        records.taken.remove(job_folder.name)
+        if not records.filed.get(job_folder.name):
+            records.snapshots.remove(job_folder.name)
 
 
 def _group_name(run: str, *, updates: bool) -> str:
@@ -61,28 +109,65 @@ def _group_name(run: str, *, updates: bool) -> str:
     return f"{dag}-{hashlib.sha256(run.encode()).hexdigest()[:16]}"
 
 
+def _job_folders(home: Home, group: str) -> Iterator[Path]:
+    """Yield the folders of a group that are named like jobs. Another account may have put anything there."""
+    with suppress(PermissionError):
+        for name in subfolders_of(home.inbox, WORKING, group):
+            if _JOB_ID.fullmatch(name):
+                yield home.inbox / WORKING / group / name
+
+
+def _is_job_of(job: Job, job_folder: Path) -> bool:
+    return (job.has("request") or job.has_ended) and job.request.path.parent == job_folder
+
+
 def taken_by(home: Home, run: str) -> list[Job]:
     """Return the jobs for the deliveries that a run has taken and not yet moved aside, oldest first."""
-    job_folders: set[Path] = set()
+    taken_at = {}
     for updates in (False, True):
-        group = home.inbox / WORKING / _group_name(run, updates=updates)
-        job_folders.update(path.parent for path in group.glob("*/*"))
-    oldest_first = sorted(job_folders, key=lambda folder: folder.stat().st_mtime_ns)
-    return [Job(home, folder.name) for folder in oldest_first]
+        for job_folder in _job_folders(home, _group_name(run, updates=updates)):
+            with suppress(FileNotFoundError):  # a lane has just put it aside
+                if _is_job_of(Job(home, job_folder.name), job_folder):
+                    taken_at[job_folder.name] = job_folder.lstat().st_mtime_ns
+    return [Job(home, identifier) for identifier in sorted(taken_at, key=lambda identifier: taken_at[identifier])]
 
 
 def take_ready(home: Home, run: str, user: str, *, updates: bool) -> list[Job]:
     """Take a batch of the deliveries that are ready, and return their jobs. A second try gets the same jobs."""
+    tidy_inbox(home)
     group = _group_name(run, updates=updates)
-    with locked(home.state / LOCK):
-        _put_orphans_aside(home)
+    with inbox_lock(home):
         if jobs := taken_by(home, run):
             return jobs
-        batch = ready_deliveries(home, updates=updates)[: home.settings.inbox.batch]
-        for delivery in batch:
-            place = new_place(home, group, delivery.path.name)
-            jobs.append(open_job(home, place, _request_for_delivery(home, delivery, user), source=delivery.path))
+        arrivals = look_at_inbox(home, afresh=True)
+        note_blocked(home, arrivals)
+        for delivery, arrival in choose_ready(home, arrivals, updates=updates).items():
+            if job := _try_to_take(home, delivery, arrival.fingerprint, group, user):
+                jobs.append(job)
+            if len(jobs) == home.settings.inbox.batch:
+                break
+        with suppress(OSError), OpenFolder.at(home.inbox, WORKING) as working:
+            working.remove_if_empty(group)
         return jobs
+
+
+def _try_to_take(home: Home, delivery: InboxDelivery, fingerprint: str, group: str, user: str) -> Job | None:
+    """Take one delivery. If that fails, record why, so that it starts no run until something has changed."""
+    path = delivery.path
+    records = InboxRecords(home).not_taken
+    try:
+        place = new_place(home, group, path.name)
+        job = open_job(home, place, _request_for_delivery(home, delivery, user), path, fingerprint)
+    except (OSError, EnvironmentFault) as error:
+        name = str(path.relative_to(home.inbox))
+        reason = writable(describe(error))
+        log.warning("%s was not taken. %s", writable(name), reason)
+        records.save(
+            key_of(path), FailedMove(name=name, reason=reason, time=time.time(), conditions=conditions_of([path]))
+        )
+        return None
+    records.remove(key_of(path))
+    return job
 
 
 def _request_for_delivery(home: Home, delivery: InboxDelivery, user: str) -> IngestRequest:
@@ -92,80 +177,67 @@ def _request_for_delivery(home: Home, delivery: InboxDelivery, user: str) -> Ing
     return as_update(request, delivery.target, partial=delivery.partial, representation=None)
 
 
+def put_aside(job: Job, outcome: Outcome) -> None:
+    """Move an ended job's delivery to _done or _refused, with its report, if it came from the inbox.
+
+    One that has changed since it was received is never filed as done, and its report gains a finding that says so. The
+    caller holds no lock, and reads the job's outcome again afterwards.
+    """
+    if job.request.from_inbox:
+        file_delivery(job)
+
+
+def tidy_inbox(home: Home, *, thorough: bool = False) -> None:
+    """Finish what earlier runs have left undone, and look for late writes in _done. The caller holds no lock."""
+    records = InboxRecords(home)
+    with inbox_lock(home):
+        for identifier, taken in records.taken.all().items():
+            may_be_unmoved = os.path.lexists(home.inbox / taken.origin)  # by a run that was killed as it took it
+            if may_be_unmoved or not Job(home, identifier).folder.exists():
+                _abandon_if_empty(home, home.inbox / WORKING / taken.group / identifier)
+        for key, failed in records.not_taken.all().items():
+            if not os.path.lexists(home.inbox / failed.name):
+                records.not_taken.remove(key)
+        _remove_stray_markers(home)
+    _put_orphans_aside(home)
+    catch_up_on_filing(home, thorough=thorough)
+
+
+def _remove_stray_markers(home: Home) -> None:
+    """Remove each marker that has long had no delivery."""
+    for marker in list_inbox(home).markers:
+        name = marker.name.removesuffix(home.settings.inbox.marker)
+        with suppress(OSError), open_parent(home, marker) as folder:
+            has_waited = time.time() - marker.lstat().st_ctime > LONGEST_WAIT_SECONDS
+            if has_waited and not folder.status(name):
+                _remove_marker(home, folder, name)
+
+
 def _put_orphans_aside(home: Home) -> None:
     """Move aside the deliveries that were taken long ago, by a run that was then deleted or lost."""
     long_ago = time.time() - home.settings.storage.work_days * DAY_SECONDS
-    for path in list((home.inbox / WORKING).glob("*/*/*")):
-        with suppress(FileNotFoundError):  # a sidecar has gone with its delivery
-            job = Job(home, path.parent.name)
-            if path.parent.stat().st_mtime >= long_ago or job.folder.exists():
-                continue
-            if outcome := job.outcome:
-                _put_aside(job, outcome)
-            else:
-                _move_delivery(path, _final_folder(home, path, REFUSED))
+    groups: list[str] = []
+    with suppress(PermissionError):  # which each waiting delivery reports
+        groups = subfolders_of(home.inbox, WORKING)
+    for group in groups:
+        for job_folder in _job_folders(home, group):
+            try:
+                if job_folder.lstat().st_mtime < long_ago:
+                    _put_orphan_aside(home, job_folder)
+            except OSError as error:
+                log.warning("%s was left in place. %s", writable(str(job_folder)), writable(describe(error)))
 
 
-def put_aside(job: Job, outcome: Outcome) -> None:
-    """Move an ended job's delivery to _done or _refused, with its report, if it came from the inbox."""
-    if job.request.from_inbox:
-        with locked(job.home.state / LOCK):
-            _put_aside(job, outcome)
-
-
-def _put_aside(job: Job, outcome: Outcome) -> None:
-    source = job.request.path
-    if not os.path.lexists(source):
+def _put_orphan_aside(home: Home, job_folder: Path) -> None:
+    job = Job(home, job_folder.name)
+    if job.folder.exists():
         return
-    folder = _final_folder(job.home, source, REFUSED if outcome.status.is_unsuccessful else DONE)
-    folder.mkdir(parents=True, exist_ok=True)
-    if outcome.id:
-        write_atomically(folder / "receipt.json", json.dumps(_receipt(job, outcome), indent=1).encode())
-    reports = report_paths(job.report_stem)
-    for report in (reports.page, reports.workbook):
-        if report.exists():
-            write_atomically(folder / f"report{report.suffix}", report.read_bytes())
-    _move_delivery(source, folder)
-
-
-def _final_folder(home: Home, source: Path, section: str) -> Path:
-    """Return the folder in _done or _refused that a delivery ends in. A second try gets the same one."""
-    job_folder = source.parent
-    day = date_of(timestamp(job_folder.stat().st_mtime_ns))
-    name = writable(source.name)[:NAME_LENGTH].strip()
-    return home.inbox / section / f"{day} {name} {job_folder.name[:ID_LENGTH]}"
-
-
-def _move_delivery(source: Path, final_folder: Path) -> None:
-    destination = final_folder / "delivery"
-    destination.mkdir(parents=True, exist_ok=True)
-    _move_into(destination, [*sidecars_of(source), source])
-    flush(destination)
-    job_folder = source.parent
-    for folder in (job_folder, job_folder.parent):
-        with suppress(OSError):  # it is not empty yet
-            folder.rmdir()
-
-
-def _receipt(job: Job, outcome: Outcome) -> dict[str, object]:
-    """Return the producer's receipt. It lists the files that are held only if the AIP can be read."""
-    receipt: dict[str, object] = {
-        "delivery": Path(outcome.path).name,
-        "status": outcome.status,
-        "id": outcome.id,
-        "version": outcome.version,
-    }
-    with suppress(DamagedAip, UnknownAip):
-        aip = Holdings.open(job.home).aip(outcome.id or "", outcome.version)
-        submission = aip.submissions[outcome.submission or max(aip.submissions)]
-        files = [
-            {
-                "path": file.received.original,
-                "size": file.received.size,
-                "sha256": file.received.sha256,
-                "md5": file.received.md5,
-            }
-            for file in submission.files
-        ]
-        receipt |= {"time": aip.created, "mets_sha256": aip.mets_digest, "files": files}
-    return receipt
+    if _is_job_of(job, job_folder):
+        file_delivery(job)
+        return
+    with inbox_lock(home):
+        with open_parent(home, job_folder / "*") as folder:
+            names = folder.names()
+        if names:
+            file_orphan(home, job_folder / names[0])  # a file sorts before its sidecars
+        _abandon_if_empty(home, job_folder)

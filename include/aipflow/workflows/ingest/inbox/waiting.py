@@ -1,41 +1,36 @@
-"""What lies in the inbox, what each is meant as, and whether it has finished arriving."""
+"""What lies in the inbox, what each is meant as, and which of it a run may take."""
 
-import fcntl
+import math
 import os
-import re
-import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from aipflow.delivery.containers import DAMAGE, container_of, open_entries
-from aipflow.delivery.containers.compression import compression_of, start_of
-from aipflow.delivery.containers.zips import end_record
-from aipflow.delivery.names import is_system_file
-from aipflow.delivery.receiving.sidecar_names import sidecars_of, subject_of
-from aipflow.errors import BadSettings, EnvironmentFault
+from aipflow.delivery.receiving.sidecar_names import subject_of
+from aipflow.errors import BadSettings
 from aipflow.home import Home
-from aipflow.model.delivery import UPDATE_STATUSES
-from aipflow.model.finding import Refusal
+from aipflow.model.text import DAY_SECONDS
+from aipflow.workflows.ingest.inbox.arrival import Arrival, Cause, examine, is_still_arriving
+from aipflow.workflows.ingest.inbox.changes import has_filing_to_do
+from aipflow.workflows.ingest.inbox.names import (
+    LONGEST_WAIT_SECONDS,
+    OWN_FOLDERS,
+    UPDATE_FOLDERS,
+    is_ignored,
+    is_marker,
+    is_named_for_aip,
+    marker_name,
+)
+from aipflow.workflows.ingest.inbox.record_status import calls_itself_an_update
+from aipflow.workflows.ingest.inbox.records import InboxRecords, Taken, conditions_of, key_of
 
-WORKING = "_working"
-DONE = "_done"
-REFUSED = "_refused"
-UPDATE_FOLDERS = {"_updates": False, "_partial-updates": True}  # and whether they are partial
-# How programs name what they have not finished writing, and Office its lock files.
-UNFINISHED = re.compile(r"(?is)(\.|~\$).*|.*\.(part|partial|filepart|tmp|crdownload|download)")
-# The longest wait for the end of a zip, for a sidecar's file, or for the first delivery that an update may follow.
-LONGEST_WAIT_SECONDS = 3600
-NEWEST_FILES_CHECKED = 20  # for whether a program still has them open
 REMINDER_SECONDS = 60
-
-_ROOT_METS = re.compile(r"(\./)?([^/]+/)?METS\.xml")
-_METS_HEADER_BYTES = 20_000
-# REPLEACEMENT is how E-ARK's own vocabulary spells it.
-_UPDATE_STATUS = re.compile(rb"RECORDSTATUS\s*=\s*[\"'](%s|REPLEACEMENT)" % "|".join(UPDATE_STATUSES).encode())
+# What took a second of CPU to look at is left alone for so many seconds, unless it is seen to change.
+REST_FACTOR = 300
+SHORTEST_REST_SECONDS = 2
+LONGEST_REST_SECONDS = 180
 
 
 class InboxDelivery(NamedTuple):
@@ -47,168 +42,199 @@ class InboxDelivery(NamedTuple):
     partial: bool = False
 
 
-def _deliveries_in(folder: Path) -> list[Path]:
-    """List a folder, without its links, system files, unfinished files and sidecars."""
-    if not folder.is_dir() or folder.is_symlink():
-        return []
+class InboxListing(NamedTuple):
+    """All that producers have put into the inbox, but for sidecars and unfinished files."""
+
+    deliveries: list[InboxDelivery]
+    markers: list[Path]
+    unusable: list[Path]  # links, and update folders that may not be read
+
+
+def list_inbox(home: Home) -> InboxListing:
+    """List the inbox and its update folders. Raises an OSError only if the inbox itself cannot be read."""
+    listing = InboxListing(deliveries=[], markers=[], unusable=[])
+    for path in _list_folder(home, home.inbox, listing):
+        if path.name in UPDATE_FOLDERS and path.is_dir():
+            listing.deliveries.extend(_updates_in(home, path, listing))
+        elif path.name not in OWN_FOLDERS:
+            listing.deliveries.append(InboxDelivery(path))
+    return listing
+
+
+def inbox_deliveries(home: Home) -> Iterator[InboxDelivery]:
+    """Yield every delivery in the inbox, whether or not it has finished arriving."""
+    yield from list_inbox(home).deliveries
+
+
+def _list_folder(home: Home, folder: Path, listing: InboxListing) -> list[Path]:
+    """Return what may be deliveries in a folder, and add its markers and links to `listing`."""
+    with os.scandir(folder) as scan:
+        entries = sorted(scan, key=lambda entry: entry.name)
     paths = []
-    for path in sorted(folder.iterdir()):
-        is_ignored = UNFINISHED.fullmatch(path.name) or is_system_file(path.name) or path.is_symlink()
-        if not is_ignored and not _is_sidecar(path):
-            paths.append(path)
+    for entry in entries:
+        path = folder / entry.name
+        with suppress(FileNotFoundError):  # another run has just taken it
+            size = entry.stat(follow_symlinks=False).st_size
+            if entry.is_file(follow_symlinks=False) and is_marker(entry.name, size, home.settings):
+                listing.markers.append(path)
+            elif is_ignored(entry.name):
+                continue
+            elif entry.is_symlink():
+                listing.unusable.append(path)
+            elif not _is_sidecar(path):
+                paths.append(path)
     return paths
 
 
 def _is_sidecar(path: Path) -> bool:
     """Tell whether this is a checksum file that goes with a delivery. One that came first waits a while for it."""
-    try:
-        subject = subject_of(path)
-        if subject is None:
-            return False
-        if subject.exists():
-            return subject.is_file()
-        return time.time() - path.stat().st_ctime < LONGEST_WAIT_SECONDS
-    except FileNotFoundError:  # another run has just taken it
-        return True
+    subject = subject_of(path)
+    if subject is None:
+        return False
+    if os.path.lexists(subject):
+        return os.path.isfile(subject)
+    return time.time() - path.lstat().st_ctime < LONGEST_WAIT_SECONDS
 
 
-def inbox_deliveries(home: Home) -> Iterator[InboxDelivery]:
-    """Yield every delivery in the inbox, whether or not it has finished arriving."""
-    for path in _deliveries_in(home.inbox):
-        if path.name in UPDATE_FOLDERS:
-            yield from _updates_in(home, path, partial=UPDATE_FOLDERS[path.name])
-        elif path.name not in (WORKING, DONE, REFUSED):
-            yield InboxDelivery(path)
-
-
-def _updates_in(home: Home, folder: Path, *, partial: bool) -> Iterator[InboxDelivery]:
+def _updates_in(home: Home, folder: Path, listing: InboxListing) -> Iterator[InboxDelivery]:
     """Yield the updates in a folder. Those in a subfolder that is named with an AIP's ID are for that AIP."""
-    for path in _deliveries_in(folder):
-        is_named_for_aip = re.fullmatch(rf"uuid-.*|{home.settings.identifiers.prefix}-\d+", path.name)
-        if is_named_for_aip and path.is_dir() and not (path / "METS.xml").exists():
-            for update in _deliveries_in(path):
+    partial = UPDATE_FOLDERS[folder.name]
+    for path in _list_subfolder(home, folder, listing):
+        if is_named_for_aip(path.name, home.settings) and path.is_dir() and not os.path.lexists(path / "METS.xml"):
+            for update in _list_subfolder(home, path, listing):
                 yield InboxDelivery(update, is_update=True, target=path.name, partial=partial)
         else:
             yield InboxDelivery(path, is_update=True, partial=partial)
 
 
-def seconds_unchanged(path: Path, at_least: float) -> float | None:
-    """Return the seconds since anything in a delivery changed, or None if it is still arriving.
-
-    It is still arriving if anything changed in the last `at_least` seconds.
-    """
-    now = time.time()
-    changed: dict[str, float] = {}
+def _list_subfolder(home: Home, folder: Path, listing: InboxListing) -> list[Path]:
     try:
-        for name in _paths_of_delivery(path):
-            changed[name] = os.lstat(name).st_ctime  # a copy may keep the mtime, but never the ctime
-            if now - changed[name] < at_least:
-                return None
+        return _list_folder(home, folder, listing)
     except FileNotFoundError:
+        return []
+    except OSError:
+        listing.unusable.append(folder)
+        return []
+
+
+def seconds_unchanged(path: Path, at_least: float) -> float | None:
+    """Return the seconds since a delivery's top changed, or None if it is seen to be still arriving.
+
+    It is still arriving if anything in it changed in the last `at_least` seconds.
+    """
+    if is_still_arriving(path, at_least):
         return None
-    except OSError:  # such as a folder that may not be entered: its ingest will say so
-        if not changed:
-            return None
-    seconds = now - max(changed.values())
-    if seconds < LONGEST_WAIT_SECONDS and _is_zip_without_end(path):
-        return None
-    # A copy that has stalled still has its last file open.
-    newest = sorted(changed, key=lambda name: (changed[name], name))[-NEWEST_FILES_CHECKED:]
-    if any(_is_being_written(name) for name in newest):
-        return None
-    return seconds
+    return time.time() - path.lstat().st_ctime
 
 
-def _paths_of_delivery(path: Path) -> Iterator[str]:
-    """Yield a delivery's own path, its sidecars' paths, and those of all that it contains."""
-    for top in (path, *sidecars_of(path)):
-        yield str(top)
-    for parent, folders, files in os.walk(path):
-        for name in (*folders, *files):
-            yield os.path.join(parent, name)
+class _RecentLook(NamedTuple):
+    arrival: Arrival
+    conditions: object
+    good_until: float
 
 
-def _is_zip_without_end(path: Path) -> bool:
-    try:
-        return path.suffix.lower() == ".zip" and path.is_file() and not end_record(path)
-    except OSError:  # its ingest will say why it cannot be read
-        return False
+# The two triggers share a process, and so do the Health page and the metrics.
+_recent_looks: dict[Path, _RecentLook] = {}
 
 
-def _is_being_written(path: str) -> bool:
-    """Tell whether a program has a file open for writing, in which case Linux grants no read lease on it."""
-    if not os.path.isfile(path) or os.path.islink(path):
-        return False
-    # Where leases do not work, or the system has none, only the time since the last change can tell.
-    with suppress(OSError, AttributeError), open(path, "rb") as file:
-        fcntl.fcntl(file, fcntl.F_SETSIG, signal.SIGURG)  # harmless, should a writer come in that instant
-        try:
-            fcntl.fcntl(file, fcntl.F_SETLEASE, fcntl.F_RDLCK)
-        except BlockingIOError:
-            return True
-    return False
+def look_at_inbox(home: Home, *, afresh: bool) -> dict[InboxDelivery, Arrival]:
+    """Return how far each delivery has arrived. Unless `afresh`, a costly look is reused for a while."""
+    listing = list_inbox(home)
+    deliveries = [*listing.deliveries, *map(InboxDelivery, listing.unusable)]
+    if afresh:
+        return {delivery: examine(home, delivery.path) for delivery in deliveries}
+    for gone in set(_recent_looks) - {delivery.path for delivery in deliveries}:
+        _recent_looks.pop(gone, None)
+    return {delivery: _recent_arrival(home, delivery.path, len(deliveries)) for delivery in deliveries}
+
+
+def _recent_arrival(home: Home, path: Path, deliveries: int) -> Arrival:
+    marker = path.with_name(marker_name(path.name, home.settings))
+    conditions = (conditions_of([path, marker]), home.settings.inbox)
+    look = _recent_looks.get(path)
+    if look and look.conditions == conditions and time.time() < look.good_until:
+        return look.arrival
+    started = time.thread_time()
+    arrival = examine(home, path)
+    # All the deliveries share one budget, so that many small ones cost no more than a large one.
+    rest = min((time.thread_time() - started) * REST_FACTOR * deliveries, LONGEST_REST_SECONDS)
+    if rest >= SHORTEST_REST_SECONDS:
+        _recent_looks[path] = _RecentLook(arrival, conditions, good_until=min(time.time() + rest, arrival.due_at))
+    return arrival
+
+
+def note_blocked(home: Home, arrivals: Mapping[InboxDelivery, Arrival]) -> None:
+    """Record what the service may not take, as `aipflow doctor` may run as an account that could."""
+    records = InboxRecords(home).blocked
+    recorded = records.all()
+    for delivery, arrival in arrivals.items():
+        if arrival.cause is Cause.BLOCKED:
+            key = key_of(delivery.path)
+            if recorded.pop(key, "") != arrival.reason:
+                records.save(key, arrival.reason)
+    for key in recorded:
+        records.remove(key)
 
 
 def ready_deliveries(home: Home, *, updates: bool) -> list[InboxDelivery]:
     """Return what the update DAG, or else the ingest DAG, may take now, oldest first."""
-    if not home.settings.inbox.automatic:
-        return []
-    ages = {}
-    for delivery in inbox_deliveries(home):
-        age = seconds_unchanged(delivery.path, home.settings.inbox.quiet_seconds)
-        if age is not None:
-            ages[delivery] = age
+    return list(choose_ready(home, look_at_inbox(home, afresh=True), updates=updates))
 
-    first_deliveries = []
-    update_deliveries = []
-    for delivery in sorted(ages, key=lambda delivery: ages[delivery], reverse=True):
-        if delivery.is_update or _calls_itself_an_update(delivery.path):
-            update_deliveries.append(delivery._replace(is_update=True))
+
+def choose_ready(
+    home: Home, arrivals: Mapping[InboxDelivery, Arrival], *, updates: bool
+) -> dict[InboxDelivery, Arrival]:
+    """Pick from a look at the inbox what one of the two DAGs may take now, oldest first."""
+    if not home.settings.inbox.automatic:
+        return {}
+    ready = {delivery: arrival for delivery, arrival in arrivals.items() if arrival.cause is Cause.READY}
+    first_deliveries = {}
+    update_deliveries = {}
+    for delivery, arrival in sorted(ready.items(), key=lambda item: item[1].changed_at):
+        if delivery.is_update or calls_itself_an_update(delivery.path, arrival.fingerprint):
+            update_deliveries[delivery._replace(is_update=True)] = arrival
         else:
-            first_deliveries.append(delivery)
+            first_deliveries[delivery] = arrival
     if not updates:
         return first_deliveries
+    if not update_deliveries:
+        return {}
 
+    under_way = _under_way(home)
+    is_first_settling = any(
+        arrival.cause is Cause.UNCONFIRMED and not delivery.is_update for delivery, arrival in arrivals.items()
+    )
+    is_first_under_way = any(taken.group.startswith("ingest-") for taken in under_way)
+    is_ingest_pending = bool(first_deliveries) or is_first_settling or is_first_under_way
+    longest_wait = time.time() - min(arrival.changed_at for arrival in ready.values())
     # An update that names no AIP may be for one that is about to be stored, so it waits for the ingests.
-    is_ingest_pending = bool(first_deliveries) or any((home.inbox / WORKING).glob("ingest-*/*"))
-    has_waited_too_long = any(age > LONGEST_WAIT_SECONDS for age in ages.values())
-    if is_ingest_pending and not has_waited_too_long:
-        return [delivery for delivery in update_deliveries if delivery.target]
-    return update_deliveries
+    unnamed_must_wait = is_ingest_pending and longest_wait <= LONGEST_WAIT_SECONDS
+    chosen = {}
+    for update, arrival in update_deliveries.items():
+        waits_for_ingest = unnamed_must_wait and not update.target
+        if not waits_for_ingest and not any(_must_follow(update, arrival, taken) for taken in under_way):
+            chosen[update] = arrival
+    return chosen
 
 
-def _calls_itself_an_update(path: Path) -> bool:
-    """Glance at a SIP's record status, to choose its DAG. The quality gate reads it properly, in either DAG."""
-    try:
-        return _has_update_status(path, path.stat().st_ctime_ns)
-    except FileNotFoundError:
+def _under_way(home: Home) -> list[Taken]:
+    """Return the deliveries in _working whose jobs have not ended."""
+    under_way = []
+    for job, taken in InboxRecords(home).taken.all().items():
+        has_ended = (home.reports / f"{job}.json").exists()
+        if not has_ended and (home.work / job).exists():
+            under_way.append(taken)
+    return under_way
+
+
+def _must_follow(update: InboxDelivery, arrival: Arrival, earlier: Taken) -> bool:
+    """Tell whether an update could overtake an earlier one of the same AIP. A lost run does not stop it for ever."""
+    if not earlier.is_update:
         return False
-
-
-@lru_cache(maxsize=10_000)
-def _has_update_status(path: Path, changed_ns: int) -> bool:
-    """Search the start of a delivery's METS. `changed_ns` is only for the cache, so that a new file is read again."""
-    with suppress(OSError, EnvironmentFault, Refusal, *DAMAGE):  # its ingest will report any of these
-        return any(_UPDATE_STATUS.search(header) for header in _mets_headers(path))
-    return False
-
-
-def _mets_headers(path: Path) -> Iterator[bytes]:
-    """Yield the first bytes of each METS that may be a delivery's root METS."""
-    if path.is_dir():
-        for mets in (path / "METS.xml", *path.glob("*/METS.xml")):
-            if mets.is_file():
-                with open(mets, "rb") as file:
-                    yield file.read(_METS_HEADER_BYTES)
-        return
-    container = container_of(path)
-    is_plain_tar = container == "tar" and not compression_of(start_of(path))
-    if container == "zip" or is_plain_tar:  # any other archive would have to be unpacked, so it goes to ingest
-        with open_entries(path, container) as entries:
-            for entry in entries:
-                if entry.open and _ROOT_METS.fullmatch(entry.path):
-                    with entry.open() as content:
-                        yield content.read(_METS_HEADER_BYTES)
+    waited = time.time() - arrival.changed_at
+    if update.target and earlier.target:
+        return update.target == earlier.target and waited < DAY_SECONDS
+    return waited < LONGEST_WAIT_SECONDS
 
 
 class InboxWatcher:
@@ -217,18 +243,39 @@ class InboxWatcher:
     def __init__(self, *, updates: bool) -> None:
         self._updates = updates
         self._last_seen: set[InboxDelivery] = set()
-        self._last_reported_at = 0.0
+        self._last_reported_at = -math.inf
+        self._filing_due_at = -math.inf
 
     def has_news(self) -> bool:
-        """Tell whether a new delivery is ready. While any waits, say so again each minute, in case no run came."""
+        """Tell whether a run is needed: a delivery has become ready, or a run has taken a batch and left more.
+
+        While any waits, say so again each minute, in case no run came.
+        """
         try:
-            ready = set(ready_deliveries(Home(), updates=self._updates))
-        except (BadSettings, FileNotFoundError):
+            home = Home()
+            arrivals = look_at_inbox(home, afresh=False)
+            ready = set(choose_ready(home, arrivals, updates=self._updates))
+            if not self._updates:
+                note_blocked(home, arrivals)
+            has_filing = not self._updates and self._has_filing_to_do(home)
+        except (BadSettings, OSError):  # Health and `aipflow doctor` report either
             return False
-        new = ready - self._last_seen
+        has_changed = ready != self._last_seen
         self._last_seen = ready
         is_reminder_due = time.monotonic() - self._last_reported_at > REMINDER_SECONDS
-        if new or (ready and is_reminder_due):
+        if has_filing or (ready and (has_changed or is_reminder_due)):
             self._last_reported_at = time.monotonic()
             return True
         return False
+
+    def _has_filing_to_do(self, home: Home) -> bool:
+        if time.monotonic() < self._filing_due_at:
+            return False
+        started = time.thread_time()
+        has_filing = has_filing_to_do(home)
+        rest = (time.thread_time() - started) * REST_FACTOR
+        if has_filing:
+            rest = max(rest, REMINDER_SECONDS)  # the run needs time to do it
+        if rest >= SHORTEST_REST_SECONDS:
+            self._filing_due_at = time.monotonic() + rest
+        return has_filing
