@@ -71,7 +71,17 @@ def conclude(job: Job) -> Outcome:
     outcome = job.outcome
     assert outcome
     put_aside(job, outcome)
-    return outcome
+    return job.outcome or outcome  # which now says so if the delivery has changed since it was stored
+
+
+def put_ended_aside(jobs: Iterable[Job]) -> None:
+    """Move the deliveries of the ended jobs out of the inbox now, without waiting for the rest of their run."""
+    for job in jobs:
+        try:
+            if outcome := job.outcome:
+                put_aside(job, outcome)
+        except Exception:  # `conclude` tries again, and raises it
+            log.exception("The delivery of job %s could not be moved yet", job.id)
 
 
 def summary(outcome: Outcome) -> str:
