@@ -1,6 +1,6 @@
 """What the catalogue knows of each AIP's copies."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec.structs import astuple
@@ -11,6 +11,7 @@ from aipflow.catalogue.tables import copies, known_versions, replicas, versions
 from aipflow.model.copies import NEEDS_ATTENTION, CopyCounts, CopyState, KnownVersion, ReplicaRecord
 from aipflow.model.migration import MIGRATION_MESSAGE_START
 
+IDS_IN_A_QUERY = 500
 _COPIES_WITH_VERSIONS = copies.join(known_versions, copies.c.id == known_versions.c.id)
 
 
@@ -147,6 +148,15 @@ class CopyIndex:
             needs_attention = _count_where(copies.c.status.in_(NEEDS_ATTENTION)) > 0
             query = query.having(or_(oldest_check <= _time_for_level(due), needs_attention))
         return [(identifier, int(size)) for identifier, size in fetch_rows(self._engine, query)]
+
+    def sizes(self, identifiers: Sequence[str], names: Collection[str]) -> dict[str, int]:
+        """Return the bytes that each of these AIPs has on these copies together."""
+        totals = select(copies.c.id, func.sum(copies.c.bytes)).where(copies.c.copy.in_(names)).group_by(copies.c.id)
+        sizes = dict.fromkeys(identifiers, 0)
+        for start in range(0, len(identifiers), IDS_IN_A_QUERY):
+            query = totals.where(copies.c.id.in_(identifiers[start : start + IDS_IN_A_QUERY]))
+            sizes.update((identifier, int(size)) for identifier, size in fetch_rows(self._engine, query))
+        return sizes
 
     def counts(self, name: str, due: Mapping[str, str], overdue: Mapping[str, str]) -> CopyCounts:
         """Count the AIPs on one copy by the state of their audits.

@@ -1,14 +1,13 @@
 """Reading every byte of every copy, and repairing what is wrong."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from aipflow.model.copies import Audited
-from aipflow.model.finding import info, warning
+from aipflow.model.finding import Finding, info, warning
 from aipflow.model.text import counted
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.reconciliation.copy_set import CopySet
@@ -19,6 +18,7 @@ from aipflow.repository.reconciliation.reconcile import ReconcileRequest, reconc
 from aipflow.repository.reconciliation.root_scan import RootScan, awaiting_purge, resolve_name, scan_roots
 from aipflow.storage.work_folders import sweep
 from aipflow.workflows.copies.reports import audit_row, check_roots, rows_for_run
+from aipflow.workflows.copies.shares import QueuedAip
 from aipflow.workflows.disposal.jobs import clear_all_traces
 
 
@@ -38,11 +38,6 @@ class AuditOptions:
         return 0 < self.max_bytes < size or 0 < self.max_seconds < seconds
 
 
-class _QueuedAip(NamedTuple):
-    id: str
-    size: int  # of all its copies; 0 if that is not known
-
-
 def audit(holdings: Holdings, options: AuditOptions, names: Sequence[str] = ()) -> Iterator[Audited]:
     """Audit the named AIPs, and yield a row for each.
 
@@ -51,28 +46,20 @@ def audit(holdings: Holdings, options: AuditOptions, names: Sequence[str] = ()) 
     sweep(holdings.home)
     copies = CopySet.open(holdings, OpenOptions(is_dry_run=options.dry_run))
     scan = None if names else scan_roots(copies)
-    if scan:
-        queue = _queue(copies, scan, options)
-    else:
-        queue = [_QueuedAip(resolve_name(copies, name), size=0) for name in names]
+    queue = audit_queue(copies, scan, options, names)
+    reported_unreachable: set[str] = set()
+    for row in audit_within_budget(copies, queue, scan, options):
+        reported_unreachable |= unreachable_in(row)
+        yield row
+    yield from finish_audit(copies, scan, options, reported_unreachable)
+
+
+def audit_within_budget(
+    copies: CopySet, queue: Sequence[QueuedAip], scan: RootScan | None, options: AuditOptions
+) -> Iterator[Audited]:
+    """Audit the AIPs in order, until the budget is spent. The last row then says how many are left."""
     mode = REPAIR if options.repair else AUDIT
     request = ReconcileRequest(mode, options.user, listed_elsewhere=scan.listed_elsewhere if scan else ())
-
-    reported_unreachable: set[str] = set()
-    for row in _audit_within_budget(copies, queue, request, options):
-        reported_unreachable.update(entry.copy for entry in row.copies if entry.status == "unreachable")
-        yield row
-    if options.repair and not options.dry_run:
-        clear_all_traces(holdings)
-    if scan:
-        findings = check_roots(copies, scan, copies.reachable, repair=options.repair)
-        unreported = {name: reason for name, reason in copies.unavailable.items() if name not in reported_unreachable}
-        yield from rows_for_run(findings, unreported)
-
-
-def _audit_within_budget(
-    copies: CopySet, queue: Sequence[_QueuedAip], request: ReconcileRequest, options: AuditOptions
-) -> Iterator[Audited]:
     start = time.monotonic()
     bytes_read = 0
     for position, aip in enumerate(queue):
@@ -83,20 +70,44 @@ def _audit_within_budget(
         bytes_read += row.bytes
         remaining = len(queue) - position - 1
         if remaining and options.exceeds_budget(bytes_read + queue[position + 1].size, time.monotonic() - start):
-            message = f"The budget is spent, so {counted(remaining, 'more AIP')} went unchecked."
-            yield replace(row, findings=[*row.findings, info("AUDIT-BUDGET", "budget", message)])
+            yield replace(row, findings=[*row.findings, budget_finding(remaining)])
             return
         yield row
 
 
-def _queue(copies: CopySet, scan: RootScan, options: AuditOptions) -> list[_QueuedAip]:
-    """Return the AIPs to audit: first those that are in doubt, and then the longest unchecked."""
+def budget_finding(unchecked: int) -> Finding:
+    """Return the finding that says how many AIPs an audit's budget has left unchecked."""
+    return info("AUDIT-BUDGET", "budget", f"The budget is spent, so {counted(unchecked, 'more AIP')} went unchecked.")
+
+
+def unreachable_in(row: Audited) -> set[str]:
+    """Return the copies that a row reports as unreachable."""
+    return {entry.copy for entry in row.copies if entry.status == "unreachable"}
+
+
+def finish_audit(
+    copies: CopySet, scan: RootScan | None, options: AuditOptions, reported_unreachable: Collection[str]
+) -> list[Audited]:
+    """Do what concerns no one AIP, and return a row if anything is wrong there."""
+    if options.repair and not options.dry_run:
+        clear_all_traces(copies.holdings)
+    if not scan:
+        return []
+    findings = check_roots(copies, scan, copies.reachable, repair=options.repair)
+    unreported = {name: reason for name, reason in copies.unavailable.items() if name not in reported_unreachable}
+    return rows_for_run(findings, unreported)
+
+
+def audit_queue(copies: CopySet, scan: RootScan | None, options: AuditOptions, names: Sequence[str]) -> list[QueuedAip]:
+    """Return the named AIPs or, after a scan, those that are in doubt and then the longest unchecked."""
+    if not scan:
+        return [QueuedAip(resolve_name(copies, name), size=0) for name in names]
     index = copies.holdings.synced_catalogue().copies
     due = due_times(copies.holdings.home.settings) if options.only_due else None
     sizes = dict(index.longest_unchecked(copies.reachable, due))
     in_doubt = _in_doubt(copies, scan)
     identifiers = [*sorted(in_doubt), *(identifier for identifier in sizes if identifier not in in_doubt)]
-    return [_QueuedAip(identifier, sizes.get(identifier, 0)) for identifier in identifiers]
+    return [QueuedAip(identifier, sizes.get(identifier, 0)) for identifier in identifiers]
 
 
 def _in_doubt(copies: CopySet, scan: RootScan) -> set[str]:

@@ -51,19 +51,23 @@ def replicate(
     identifiers = [resolve_name(copies, name) for name in names]
     unavailable_at_start = list(copies.unavailable)
     for name in unavailable_at_start:
-        yield _unavailable_row(copies, name)
+        yield unavailable_row(copies, name)
 
-    compares_all = not names and not (only_lagging and _were_all_compared_today(copies))
-    scan = scan_roots(copies) if compares_all else None
-    run = _Replication(copies, user, scan, are_aips_named=bool(names))
-    for identifier in identifiers or _queue(copies, scan):
+    scan = None if names else scan_if_due(copies, only_lagging=only_lagging)
+    run = Replication(copies, user, scan, are_aips_named=bool(names))
+    for identifier in identifiers or replication_queue(copies, scan):
         yield from run.replicate_aip(identifier)
-    if not dry_run:
-        clear_all_traces(holdings)
     yield from run.finish()
     for name in copies.unavailable:
         if name not in unavailable_at_start:
-            yield _unavailable_row(copies, name)
+            yield unavailable_row(copies, name)
+
+
+def scan_if_due(copies: CopySet, *, only_lagging: bool) -> RootScan | None:
+    """List every copy's AIPs, unless `only_lagging` is given and all of them were compared in the last day."""
+    if only_lagging and _were_all_compared_today(copies):
+        return None
+    return scan_roots(copies)
 
 
 def _were_all_compared_today(copies: CopySet) -> bool:
@@ -71,7 +75,7 @@ def _were_all_compared_today(copies: CopySet) -> bool:
     return all(record and record.compared > days_ago(1) for record in records)
 
 
-def _queue(copies: CopySet, scan: RootScan | None) -> list[str]:
+def replication_queue(copies: CopySet, scan: RootScan | None) -> list[str]:
     """Return the AIPs to take: purges first, then what is known to lag, and after a scan all the others."""
     holdings = copies.holdings
     queue = sorted(awaiting_purge(copies, copies.reachable))
@@ -81,7 +85,8 @@ def _queue(copies: CopySet, scan: RootScan | None) -> list[str]:
     return list(dict.fromkeys(queue))
 
 
-def _unavailable_row(copies: CopySet, name: str) -> Replicated:
+def unavailable_row(copies: CopySet, name: str) -> Replicated:
+    """Return the row of a replica that cannot be used."""
     holdings = copies.holdings
     if name in copies.uninitialised:
         index = holdings.synced_catalogue().copies
@@ -93,7 +98,7 @@ def _unavailable_row(copies: CopySet, name: str) -> Replicated:
     return Replicated(id=None, replica=name, status="behind", findings=[error("REPLICA-BEHIND", name, message)])
 
 
-class _Replication:
+class Replication:
     """One run of `replicate`. It has a `scan` if it compares every AIP."""
 
     def __init__(self, copies: CopySet, user: str, scan: RootScan | None, *, are_aips_named: bool) -> None:
@@ -101,7 +106,7 @@ class _Replication:
         self._scan = scan
         self._are_aips_named = are_aips_named
         self._request = ReconcileRequest(REPLICATE, user, listed_elsewhere=scan.listed_elsewhere if scan else ())
-        self._write_errors: dict[str, str] = {}  # the first on each copy
+        self.write_errors: dict[str, str] = {}  # the first on each copy
 
     def replicate_aip(self, identifier: str) -> Iterator[Replicated]:
         """Replicate one AIP, and yield a row for each copy of which there is something to say."""
@@ -114,7 +119,7 @@ class _Replication:
                 continue
             changes = result.changes_to(name)
             if changes.error:
-                self._write_errors.setdefault(name, changes.error)
+                self.write_errors.setdefault(name, changes.error)
             status = self._status(result, name)
             findings = _findings(result, name, status, reporter)
             is_asked_for = self._are_aips_named and name != PRIMARY and copy.is_wanted
@@ -151,8 +156,10 @@ class _Replication:
     def finish(self) -> Iterator[Replicated]:
         """Bring each copy's root up to date, and yield a row for each that has errors."""
         copies = self._copies
+        if not copies.is_dry_run:
+            clear_all_traces(copies.holdings)
         for name in copies.reachable:
-            findings = list(self._scan.findings_on[name]) if self._scan else []
+            findings = list(self._scan.findings_on.get(name, [])) if self._scan else []
             if not self._are_aips_named:
                 findings += check_root_files(copies, name, repair=not copies.is_dry_run)
             if name in copies.replicas:
@@ -171,7 +178,7 @@ class _Replication:
                 problem = describe(failure)
         if not copies.is_dry_run and name in copies.replicas:
             self._record_run(opened.replica, problem)
-        if problem and name not in self._write_errors:
+        if problem and name not in self.write_errors:
             return [error("REPLICA-BEHIND", name, problem)]
         return []
 
@@ -185,13 +192,14 @@ class _Replication:
     def _record_run(self, replica: Replica, problem: str) -> None:
         """Note what went wrong on a replica, and whether all of it was compared."""
         name = replica.name
-        if name in self._write_errors:
-            replica.note_error(self._write_errors[name])
+        if name in self.write_errors:
+            replica.note_error(self.write_errors[name])
         elif not self._are_aips_named:  # a run over a few AIPs does not show that an earlier error has passed
             replica.note_error(problem)
         index = self._copies.holdings.synced_catalogue().copies
         record = index.replica(name)
-        if record and self._scan and name not in self._scan.partly_listed:
+        scan = self._scan
+        if record and scan and name in scan.aips_on and name not in scan.partly_listed:
             index.record_replica(replace(record, compared=timestamp()))
 
 
