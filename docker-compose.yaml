@@ -15,6 +15,7 @@ x-aipflow: &aipflow
     AIPFLOW_HOME: /archive
     AIPFLOW_CATALOGUE_URL: postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/catalogue
     AIRFLOW_HOME: /archive/airflow
+    AIRFLOW__AIPFLOW__LARGE_DELIVERY_POOL: large_deliveries
     AIRFLOW__API__BASE_URL: ${BASE_URL:-http://127.0.0.1:8080}
     AIRFLOW__API__HOST: ${LISTEN:-0.0.0.0} # inside the containers' own network
     AIRFLOW__API__INSTANCE_NAME: aipflow

@@ -8,16 +8,10 @@ Earlier versions never change.
 
 from airflow.sdk import DAG
 
-from aipflow_provider.assets import HOLDINGS, INBOX_UPDATES
+from aipflow_provider.assets import INBOX_UPDATES
 from aipflow_provider.forms import UPDATE_PARAMS
-from aipflow_provider.operators import (
-    BuildAipOperator,
-    IdentifyFormatsOperator,
-    QualityGateOperator,
-    ReceiveUpdateOperator,
-    ReportOperator,
-    StoreOperator,
-)
+from aipflow_provider.lanes import large_lanes, ordinary_lanes
+from aipflow_provider.operators import PlanUpdateOperator, ReportOperator
 from aipflow_provider.schedules import DEFAULT_ARGS, RETRY_FOR_A_DAY
 
 with DAG(
@@ -29,9 +23,7 @@ with DAG(
     default_args=DEFAULT_ARGS,
     tags={"aipflow"},
 ):
-    jobs = ReceiveUpdateOperator(task_id="receive")
-    checked = QualityGateOperator(task_id="check", jobs=jobs.output)
-    identified = IdentifyFormatsOperator(task_id="identify", jobs=checked.output)
-    packaged = BuildAipOperator(task_id="package", jobs=identified.output)
-    stored = StoreOperator(task_id="store", jobs=packaged.output, outlets=[HOLDINGS])
-    stored >> ReportOperator(task_id="report", jobs=jobs.output, **RETRY_FOR_A_DAY)
+    plan = PlanUpdateOperator(task_id="plan")
+    report = ReportOperator(task_id="report", plan="plan", **RETRY_FOR_A_DAY)
+    ordinary_lanes(plan) >> report
+    large_lanes(plan) >> report

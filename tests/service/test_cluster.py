@@ -68,7 +68,7 @@ def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_p
         task, killed_worker = wait_for(kill_a_storing_worker, 400)
         wait_for(lambda: len(list(cluster.home.glob("inbox/_done/*/delivery/*"))) == 50, 400)
 
-        path = f"dags/ingest/dagRuns/{task['dag_run_id']}/taskInstances/store"
+        path = f"dags/ingest/dagRuns/{task['dag_run_id']}/taskInstances/store/{task['map_index']}"
         assert service.get(path)["try_number"] > 1
         assert Counter(aip.title for aip in archive.list()) == {f"box-{number}": 1 for number in range(50)}
         deliveries = service.http.get("/aipflow/api/deliveries").json()["items"]

@@ -27,7 +27,7 @@ pytestmark = pytest.mark.slow
 def service(tmp_path_factory):
     home = tmp_path_factory.mktemp("service") / "my archive"
     folder(home / "dags", {"scanner.py": documented("extending.md", "python")})
-    access = f'[access]\nsources = ["{home.parents[1]}"]'
+    access = f'[access]\nsources = ["{home.parents[1]}"]\n[lanes]\nfiles = 200'
     with_replicas(Archive(home), home.parent / "replica", more=access)
     with launched(home) as process:
         running = RunningService(home, process)
@@ -107,6 +107,35 @@ def test_a_refused_delivery_holds_back_no_other_and_shows_in_the_run(service, tm
     assert service.newest_run("ingest")["state"] == "success"
     assert len(holdings_events(service)) == event_count
     assert not list((service.home / "work").iterdir())
+
+
+def test_large_deliveries_that_wait_for_their_pool_hold_back_no_small_one(service, tmp_path):
+    def resize_pool(slots):
+        pool = {"pool": "large_deliveries", "slots": slots, "include_deferred": False}
+        service.http.patch("/api/v2/pools/large_deliveries", json=pool).raise_for_status()
+
+    large = folder(tmp_path / "ledgers", {f"{number}.txt": f"Page {number}" for number in range(201)})
+    small = [folder(tmp_path / f"postcard-{number}", {"a.txt": f"Postcard {number}"}) for number in range(26)]
+    archive = Archive(service.home)
+    resize_pool(0)
+
+    run_id = service.start("ingest", paths=list(map(str, [large, *small])))
+
+    wait_for(lambda: len(archive.list("postcard")) == 26)
+    assert not archive.list("ledgers")
+    resize_pool(1)
+    run = service.ended("ingest", run_id)
+    outcomes = service.get(f"{run['path']}/taskInstances/report/xcomEntries/outcomes")["value"]
+    assert run["state"] == "success"
+    assert [outcome["path"] for outcome in outcomes] == list(map(str, [large, *small]))
+    assert service.get(f"{run['path']}/taskInstances/store/listMapped")["total_entries"] == 2
+
+    for dag in ("replication", "fixity_audit"):
+        run = service.trigger(dag)
+        shares = service.get(f"{run['path']}/taskInstances/share/listMapped")["task_instances"]
+        assert run["state"] == "success"
+        assert [share["state"] for share in shares] == ["success"] * 2
+    assert len(list((service.home.parent / "replica").glob("???/**/200.txt"))) == 1
 
 
 def test_a_single_file_comes_by_upload_and_by_path_and_is_downloaded_as_it_was(service, tmp_path):
@@ -212,9 +241,9 @@ def test_a_new_rule_leads_unattended_to_a_new_version_and_approval_holds_back_on
 def test_a_worker_that_is_killed_is_retried_and_the_copies_are_kept_and_repaired(service, tmp_path):
     delivery = folder(tmp_path / "box", {"survivor.txt": "It survives."})
     run = service.start("ingest", paths=[str(delivery)])
-    check_task = f"dags/ingest/dagRuns/{run}/taskInstances/check"
+    check_task = f"dags/ingest/dagRuns/{run}/taskInstances/check/0"
 
-    worker_pid = wait_for(lambda: service.get(check_task)["pid"])
+    worker_pid = wait_for(lambda: service.http.get(f"/api/v2/{check_task}").json().get("pid"))
     os.kill(worker_pid, signal.SIGKILL)
 
     assert service.ended("ingest", run)["state"] == "success"

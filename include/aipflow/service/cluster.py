@@ -14,6 +14,7 @@ from sqlalchemy import create_engine, make_url, text
 from aipflow.home import Home
 from aipflow.repository.holdings import Holdings
 from aipflow.service.configuration import AIRFLOW_COMMAND, OWNER_ONLY, ServiceFiles, new_fernet_key
+from aipflow.service.pools import size_pools
 from aipflow.system.disk import write_atomically
 
 
@@ -29,13 +30,12 @@ def write_secrets(path: Path) -> None:
 
 
 def prepare(home: Home) -> None:
-    """Create or upgrade the catalogue, the service's files, Airflow's database and the pool for conversions."""
+    """Create or upgrade the catalogue, the service's files, Airflow's database and its pools."""
     _create_database(home.catalogue_url)
     Holdings.open(home).synced_catalogue()  # creates or upgrades its tables
     ServiceFiles(home).prepare()
     subprocess.run([*AIRFLOW_COMMAND, "db", "migrate"], check=True)
-    slots = str(home.settings.migration.slots)
-    subprocess.run([*AIRFLOW_COMMAND, "pools", "set", "conversions", slots, "migration.slots"], check=True)
+    size_pools(home, os.environ["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"])
 
 
 def _create_database(catalogue_url: str) -> None:

@@ -1,13 +1,11 @@
 """The operators from which aipflow's DAGs, and an institution's own, are built."""
 
 from aipflow_provider.operators.approval import ApproveMigrationOperator
-from aipflow_provider.operators.copies import AuditOperator, ReplicateOperator
+from aipflow_provider.operators.audit import AuditOperator, AuditShareOperator, PlanAuditOperator
 from aipflow_provider.operators.deliveries import (
     BuildAipOperator,
     IdentifyFormatsOperator,
     QualityGateOperator,
-    ReceiveOperator,
-    ReceiveUpdateOperator,
     ReportOperator,
     StoreOperator,
 )
@@ -18,20 +16,33 @@ from aipflow_provider.operators.formats import (
     ReidentifyOperator,
     WatchOperator,
 )
+from aipflow_provider.operators.receiving import (
+    PlanIngestOperator,
+    PlanUpdateOperator,
+    ReceiveOperator,
+    ReceiveUpdateOperator,
+)
+from aipflow_provider.operators.replication import PlanReplicationOperator, ReplicateOperator, ReplicationShareOperator
 
 __all__ = [
     "ApproveMigrationOperator",
     "AuditOperator",
+    "AuditShareOperator",
     "BuildAipOperator",
     "IdentifyFormatsOperator",
     "MigrateOperator",
     "MigrationReportOperator",
+    "PlanAuditOperator",
+    "PlanIngestOperator",
     "PlanMigrationOperator",
+    "PlanReplicationOperator",
+    "PlanUpdateOperator",
     "QualityGateOperator",
     "ReceiveOperator",
     "ReceiveUpdateOperator",
     "ReidentifyOperator",
     "ReplicateOperator",
+    "ReplicationShareOperator",
     "ReportOperator",
     "StoreOperator",
     "WatchOperator",
