@@ -1,8 +1,8 @@
 """The operators that begin an ingest or an update: they gather a run's deliveries, and open a job for each."""
 
 import hashlib
+import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import Context, XComArg
@@ -25,8 +25,8 @@ class ReceiveOperator(DeliveryOperator):
     Returns the IDs of the jobs, for the next step's `jobs`. Each argument but `home` defaults to the run's parameter
     of the same name.
 
-    :param paths: the deliveries' full paths, or an upstream task's output. Each must be under a source folder. If
-        neither this nor the run names any, it takes what is ready in the inbox.
+    :param paths: the deliveries' full paths or `s3://` addresses, or an upstream task's output. Each must be under a
+        source. If neither this nor the run names any, it takes what is ready in the inbox.
     :param strict: refuse a delivery for any error, not only for those that block.
     :param title: the title of each delivery in `paths`.
     :param fields: other descriptive fields for them, each with a value or a list of values.
@@ -79,6 +79,7 @@ class ReceiveOperator(DeliveryOperator):
 
     def _gather_jobs(self, context: Context) -> list["Job"]:
         """Return the run's jobs: those from `--submit` and for the named paths, or else for what is in the inbox."""
+        from aipflow.errors import WrongCall
         from aipflow.storage.work_folders import sweep
         from aipflow.workflows.ingest.job import Job
 
@@ -93,8 +94,11 @@ class ReceiveOperator(DeliveryOperator):
                 raise AirflowFailException("A title, fields and rules to accept apply only to named paths. Name one.")
             if not jobs:
                 jobs = self._take_from_inbox(home, context)
-        for path in paths:
-            request = self._request(path, decisions, context)
+        try:
+            requests = [self._request(path, decisions, context) for path in paths]
+        except WrongCall as error:
+            raise AirflowFailException(str(error)) from error
+        for path, request in zip(paths, requests, strict=True):
             jobs.append(Job.open(home, request, _job_id(context, path, position=len(jobs))))
         sweep(home)
         return jobs
@@ -142,7 +146,7 @@ class ReceiveOperator(DeliveryOperator):
         from aipflow.workflows.ingest.request import request_for, with_decisions
 
         strict = bool(context["params"].get("strict")) if self.strict is None else self.strict
-        request = request_for(Path(path).expanduser(), strict=strict, user=triggering_user(context))
+        request = request_for(os.path.expanduser(path), strict=strict, user=triggering_user(context))
         return with_decisions(replace(request, confined=True), **decisions)
 
 

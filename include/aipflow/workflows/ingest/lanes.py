@@ -12,6 +12,7 @@ from aipflow.home import Home
 from aipflow.repository.holdings import Holdings
 from aipflow.settings.ingest import LaneSettings
 from aipflow.workflows.ingest.job import Job
+from aipflow.workflows.ingest.remote import remote_size
 from aipflow.workflows.ingest.sources import require_source
 
 MAX_LANES = 512  # of each kind; by default, Airflow maps a task at most 1,024 times
@@ -104,6 +105,9 @@ def estimate_load(job: Job) -> Load:
     """Estimate a delivery's files and bytes. Counting stops once it is known to be large."""
     request = job.request
     try:
+        if request.is_remote:
+            size = remote_size(job.home, request, enough_files=job.home.settings.lanes.files)
+            return Load(deliveries=1, files=size.files, bytes=size.bytes) if size else Load(deliveries=1)
         source = require_source(job.home, request.path) if request.confined else request.path
         return _load_of(source, job.home.settings.lanes)
     except Exception as error:  # receiving it meets the same error, and reports it for this delivery alone

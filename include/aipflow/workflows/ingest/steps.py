@@ -102,5 +102,5 @@ def give_up(job: Job, error: Exception) -> None:
     if not isinstance(error, WrongCall):
         message += " The delivery is untouched: ingest it again once this is fixed."
     job.free_space()
-    job.finish(Status.FAILED, [blocking("FAULT", str(job.request.path), message)])
+    job.finish(Status.FAILED, [blocking("FAULT", job.request.location, message)])
     job.discard()
