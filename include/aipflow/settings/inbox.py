@@ -5,6 +5,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from aipflow.settings.section import Count, NonEmptyText, Positive, Section
+from aipflow.settings.storage import require_s3_addresses
 
 # Empty, or an ending such as ".ready". Markers are deleted, so the ending of a checksum file will not do.
 MarkerEnding = Annotated[str, Meta(pattern=r"(?i)\A((?!.*(md5|sha\d|\.b2))[._-][a-z0-9._-]{1,30})?\Z")]
@@ -23,6 +24,9 @@ class InboxSettings(Section, frozen=True):
     watched: tuple[NonEmptyText, ...] = ()
     poll_seconds: Positive = 60
     done_days: Count = 0
+
+    def __post_init__(self) -> None:
+        require_s3_addresses("watched", self.watched)
 
     @property
     def unconfirmed_wait(self) -> int:

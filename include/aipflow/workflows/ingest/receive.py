@@ -13,6 +13,8 @@ from aipflow.model.receipt import Receipt
 from aipflow.repository.holdings import Holdings
 from aipflow.workflows.ingest.inbox.changes import refusing_changes, save_snapshot, survey_before_receiving
 from aipflow.workflows.ingest.job import Job
+from aipflow.workflows.ingest.remote import receive_remote
+from aipflow.workflows.ingest.request import IngestRequest
 from aipflow.workflows.ingest.sources import require_source
 
 
@@ -26,8 +28,7 @@ class Received(Struct, frozen=True):
 def receive(job: Job) -> None:
     """Copy or unpack the delivery into the job's folder, taking checksums on the way."""
     request = job.request
-    source = require_source(job.home, request.path) if request.confined else request.path
-    _refuse_own_home(job.home, source)
+    source = None if request.is_remote else _checked_path(job.home, request)
     if request.target:
         _require_target(job.home, request.target)
 
@@ -41,12 +42,22 @@ def receive(job: Job) -> None:
     job.save("receive", received)
 
 
-def _copy(job: Job, source: Path) -> Received:
+def _copy(job: Job, source: Path | None) -> Received:
+    """Copy the delivery from `source`, or else from S3."""
     shutil.rmtree(job.received, ignore_errors=True)  # what an earlier try left
     job.received.mkdir()
     on_copied = job.early_identification.add if job.early_identification else None
-    receipt, findings = copy_and_hash(source, job.received, job.home.settings.limits, on_copied)
+    if source:
+        receipt, findings = copy_and_hash(source, job.received, job.home.settings.limits, on_copied)
+    else:
+        receipt, findings = receive_remote(job.home, job.request, job.received, on_copied)
     return Received(receipt, findings)
+
+
+def _checked_path(home: Home, request: IngestRequest) -> Path:
+    source = require_source(home, request.path) if request.confined else request.path
+    _refuse_own_home(home, source)
+    return source
 
 
 def _require_target(home: Home, target: str) -> None:
