@@ -59,14 +59,18 @@ class Conversion(Struct, frozen=True):
     is_source_damaged: bool = False
     is_unfinished: bool = False  # it failed before any comparison was completed
     environment_error: str = ""  # a failure of the machine, such as a full disk, which says nothing of the file
+    seconds: float = 0  # that the worker took over it
 
 
-def convert_files(home: Home, folder: Path, orders: Sequence[ConversionOrder]) -> list[Conversion]:
+def convert_files(
+    home: Home, folder: Path, orders: Sequence[ConversionOrder], workers: int | None = None
+) -> list[Conversion]:
     """Carry out each order, leave the outputs in `folder`, and return the results in the same order.
 
-    What is wrong with a file is a problem in its proof. A failure of the machine is raised.
+    What is wrong with a file is a problem in its proof. A failure of the machine is raised. By default there are as
+    many `workers` as cores.
     """
-    conversions = _run_orders(home, folder, orders)
+    conversions = _run_orders(home, folder, orders, workers or cores())
     _raise_if_machine_failed(conversions, folder)
     outputs = []
     for conversion, order in zip(conversions, orders, strict=True):
@@ -83,11 +87,11 @@ def is_target_format(file_format: Format, rule: Rule) -> bool:
     return file_format.puid in rule.goal.puids and "extension only" not in file_format.note
 
 
-def _run_orders(home: Home, folder: Path, orders: Sequence[ConversionOrder]) -> list[Conversion]:
+def _run_orders(home: Home, folder: Path, orders: Sequence[ConversionOrder], workers: int) -> list[Conversion]:
     seconds = home.settings.migration.seconds
     first_number = len(os.listdir(folder))  # the outputs of earlier batches may still be there
     tasks = [msgspec.json.encode((f"file-{number}", order)) for number, order in enumerate(orders, first_number)]
-    answers = run_in_workers(WORKER, [home.path, folder], tasks, cores(), seconds, reusable=False)
+    answers = run_in_workers(WORKER, [home.path, folder], tasks, workers, seconds, reusable=False)
     return [_decode_answer(answer, seconds) for answer in answers]
 
 

@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+import time
 from functools import cache
 from pathlib import Path
 
@@ -38,13 +39,14 @@ def work(home: Home, folder: Path) -> None:
 
     def answer(line: bytes) -> bytes:
         name, order = msgspec.json.decode(line, type=tuple[str, ConversionOrder])
+        started = time.monotonic()
         try:
             _block_network_once()
             limit_memory(home.settings.migration.memory_bytes)
             conversion = _carry_out(home, order, folder / name)
         except Exception as error:
             conversion = _failed_conversion(error, folder / name)
-        return msgspec.json.encode(conversion)
+        return msgspec.json.encode(replace(conversion, seconds=time.monotonic() - started))
 
     serve_tasks(answer)
 

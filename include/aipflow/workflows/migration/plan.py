@@ -80,6 +80,7 @@ class MigrationPlan:
     tasks: list[MigrationTask] = field(default_factory=list)
     reproofs: list[ReproofTask] = field(default_factory=list)
     unapproved: list[MigrationTask] = field(default_factory=list)
+    lacking_tool: list[MigrationTask] = field(default_factory=list)
     unapproved_reproofs: list[ReproofTask] = field(default_factory=list)
     waiting: Counter[tuple[str, str]] = field(default_factory=Counter)  # files, by a finding's rule and the reason
     findings: list[Finding] = field(default_factory=list)
@@ -117,6 +118,7 @@ def _add_task(
         plan.findings.append(_skipped_note(task.form, max(holding_back, key=lambda attempt: attempt.time)))
     elif recipe.missing:
         plan.waiting["MIGRATION-TOOL", recipe.missing] += 1
+        plan.lacking_tool.append(task)
     elif not task.sources:
         plan.waiting["MIGRATION-SOURCE", f'{order.source} has no form of them that the rule "{label}" can read.'] += 1
     elif task.needs_approval and not order.approves(recipe.key):
