@@ -14,7 +14,7 @@ from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
 from aipflow.repository.holdings import Holdings
 from aipflow.workflows.access.details import details_of, known_id
-from aipflow.workflows.access.viewing import has_pictures
+from aipflow.workflows.access.viewing import can_be_drawn
 from aipflow.workflows.copies.status import concerns_of_copies, copies_of, note_unreadable
 from aipflow.workflows.edit.diff import difference
 from aipflow.workflows.health import overview, safeguards
@@ -203,7 +203,7 @@ def proofs_page(
         notice=NOTICES.get(done),
         aip=aip,
         files=files,
-        with_previews={file.path for file in files if has_pictures(file)},
+        with_previews={file.path for file in files if can_be_drawn(file.format)},
         undecided=undecided,
         is_newest=aip.version == aip.object.inventory.newest,
         paging=Paging(page=page, total=len(files), per_page=PROOFS_PER_PAGE),

@@ -2,8 +2,8 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from aipflow.errors import DamagedAip, UnknownAip
 from aipflow.formats.previews import EDITION, preview
 from aipflow.home import Home
-from aipflow.model.migration import MigratedFile
+from aipflow.model.format import Format
 from aipflow.model.policy import TARGETS
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.stored_aip import StoredAip
@@ -25,7 +25,7 @@ from aipflow.workflows.export.copying import TarMember, copy_out, tar_blocks
 from aipflow.workflows.export.whole import as_tar
 
 LONGEST_EXTENSION = 12
-_DRAWING = threading.BoundedSemaphore(2)  # so that a page of pictures does not start a program for each at once
+DRAWING = threading.BoundedSemaphore(2)  # so that a page of pictures does not start a program for each at once
 
 
 @contextmanager
@@ -62,17 +62,17 @@ def _tar_members(root: Path) -> Iterator[TarMember]:
                 yield TarMember(name=str(path.relative_to(root)), size=path.stat().st_size, blocks=blocks)
 
 
-def _comparison(file: MigratedFile) -> str:
+def comparison_for(result_format: Format) -> str:
     """Return the name of the comparison for a result's format, which also says how it is drawn."""
     for target in TARGETS.values():
-        if file.format.puid in target.puids:
+        if result_format.puid in target.puids:
             return target.comparison
     return "images"
 
 
-def has_pictures(file: MigratedFile) -> bool:
-    """Tell whether a result is of a kind that can be drawn."""
-    return _comparison(file) not in ("mail", "tables", "xml")
+def can_be_drawn(result_format: Format) -> bool:
+    """Tell whether a result in this format can be drawn."""
+    return comparison_for(result_format) not in ("mail", "tables", "xml")
 
 
 def picture(home: Home, aip: StoredAip, path: str, *, before: bool) -> bytes | None:
@@ -81,24 +81,26 @@ def picture(home: Home, aip: StoredAip, path: str, *, before: bool) -> bytes | N
     if file is None:
         raise UnknownAip(f"{aip.id} has no migrated file {path}.")
     shown = file.source if before else file.path
-    if shown not in aip.formats or shown not in aip.state or not has_pictures(file):
+    if shown not in aip.formats or shown not in aip.state or not can_be_drawn(file.format):
         return None
     cached = home.previews / aip.id / f"{aip.state[shown]}-{EDITION}.png"
-    with _DRAWING:
-        if not cached.exists():
-            png = _draw(home, aip, shown, _comparison(file))
-            if not png:
-                return None
+    with DRAWING:
+        with suppress(FileNotFoundError):  # it has not been drawn yet, or has been cleared from the cache
+            return cached.read_bytes()
+        png = draw_copy(home, shown, partial(copy_out, aip, shown), aip.formats[shown], comparison_for(file.format))
+        if png:
             cached.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(cached, png)
-    return cached.read_bytes()
+    return png
 
 
-def _draw(home: Home, aip: StoredAip, path: str, comparison: str) -> bytes | None:
-    """Draw a verified copy of a stored file, under a name that is safe to give to any program."""
-    _, extension = os.path.splitext(path)
+def draw_copy(
+    home: Home, name: str, write_copy: Callable[[Path], object], file_format: Format, comparison: str
+) -> bytes | None:
+    """Draw a file from the copy that `write_copy` makes, under a name that is safe to give to any program."""
+    _, extension = os.path.splitext(name)
     safe_extension = "".join(character for character in extension if character.isalnum())[:LONGEST_EXTENSION]
     with scratch_folder(home, "preview") as folder:
         copy = folder / f"file.{safe_extension}"
-        copy_out(aip, path, copy)
-        return preview(home, copy, aip.formats[path], comparison)
+        write_copy(copy)
+        return preview(home, copy, file_format, comparison)
