@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from airflow.providers.standard.operators.hitl import ApprovalOperator
 from airflow.sdk import Context, XComArg
@@ -12,11 +12,17 @@ from airflow.sdk.exceptions import AirflowSkipException
 from aipflow_provider.operators.base import HomeOperator
 from aipflow_provider.operators.formats import wants_retry
 
+if TYPE_CHECKING:
+    from aipflow.model.trial import RuleTrial
+    from aipflow.workflows.migration.approval import ApprovalRequest
+
 SHOWN_AIPS = 30
 
 
 class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
     """Ask a person to approve the migrations that need it, and wait up to seven days for the answer.
+
+    The request shows each rule's reason, and the trial that a `TrialMigrationOperator` has made earlier in the run.
 
     Returns the approved batches, for mapping a `MigrateOperator`. Skipped if nothing needs approval. A rejection
     skips the tasks after it.
@@ -25,7 +31,7 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
     """
 
-    template_fields: Sequence[str] = ("aips",)
+    template_fields: Sequence[str] = (*HomeOperator.template_fields, "aips")
 
     def __init__(self, *, aips: Sequence[str] | XComArg, **kwargs: Any) -> None:
         super().__init__(subject="Approve this migration?", response_timeout=timedelta(days=7), **kwargs)
@@ -39,13 +45,7 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
         request = request_for_approval(holdings, context["run_id"], self.aips or [], retry=wants_retry(context))
         if not request.aips:
             raise AirflowSkipException("Nothing needs approval.")
-        shown_aips = request.aips[:SHOWN_AIPS]
-        if len(request.aips) > SHOWN_AIPS:
-            shown_aips.append(f"and {len(request.aips) - SHOWN_AIPS:,} more")
-        self.body = (
-            f"These would be converted. Their originals are kept.\n\n{_markdown_list(request.lines)}\n\n"
-            f"In these AIPs:\n\n{_markdown_list(shown_aips)}"
-        )
+        self.body = _as_markdown(request)
         return super().execute(context)
 
     def execute_complete(self, context: Context, event: dict[str, Any]) -> Any:
@@ -63,6 +63,31 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
         return msgspec.to_builtins(batches)
 
 
+def _as_markdown(request: "ApprovalRequest") -> str:
+    paragraphs = ["These would be converted. Their originals are kept.", _markdown_list(request.lines)]
+    if request.reasons:
+        paragraphs += ["The policy's reasons:", _markdown_list(request.reasons)]
+    if request.trial:
+        trial_id = request.trial[0].trial
+        paragraphs += ["A trial, which stored nothing, found:", _markdown_list(list(map(_trial_line, request.trial)))]
+        paragraphs.append(f"Its proofs are on aipflow's **Formats** page, and in `aipflow trials {trial_id}`.")
+    else:
+        paragraphs.append("No trial was made.")
+    shown_aips = request.aips[:SHOWN_AIPS]
+    if len(request.aips) > SHOWN_AIPS:
+        shown_aips.append(f"and {len(request.aips) - SHOWN_AIPS:,} more")
+    paragraphs += ["In these AIPs:", _markdown_list(shown_aips)]
+    return "\n\n".join(paragraphs)
+
+
+def _trial_line(rule: "RuleTrial") -> str:
+    grades = f" ({rule.grades})" if rule.grades else ""
+    return (
+        f"{rule.rule}: {rule.sampled:,} of {rule.files:,} sampled{grades}. "
+        f"Projected growth of the storage: {rule.projected_size}. Projected time: {rule.projected_time}. {rule.note}"
+    ).rstrip()
+
+
 def _markdown_list(lines: Sequence[str]) -> str:
     """Return a bulleted list, in which no character of the lines is read as markup."""
-    return "\n".join("- " + re.sub(r"([\\`*_\[\]<>&])", r"\\\1", line) for line in lines)
+    return "\n".join("- " + re.sub(r"([\\`*_\[\]<>&])", r"\\\1", " ".join(line.split())) for line in lines)
