@@ -1,5 +1,6 @@
 """One line of the watch's report: what is held in a format, what is to be done with it, and what is in the way."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from aipflow.catalogue.containers import ContainedFiles, UnopenedCounts
 from aipflow.catalogue.formats import FailedAttemptRow, FormatGroup
 from aipflow.formats.policy import Policy
+from aipflow.model.migration import FAILED, REJECTED, ROLLED_BACK
 from aipflow.model.outcome import FormatAtRisk
 from aipflow.model.policy import COMPANION, Action, Risk, Rule
 from aipflow.model.proof import Grade, ProofSummary
@@ -96,16 +98,17 @@ def line_of(holdings: FormatHoldings, recipes: Recipes) -> WatchLine:
     if recommendation.action == "decide" and holdings.companions == holdings.files:
         recommendation = _Recommendation("retain", "policy", ALL_COMPANIONS)
 
-    failed = len(holdings.failed_attempts)
+    held_back = Counter(attempt.kind for attempt in holdings.failed_attempts)
     not_migrated = sum(group.files for group in holdings.groups if recipe_for(recipes, group))
     migrated = _files_under_migration_rules(holdings, policy, group_rules) - not_migrated
-    due = max(not_migrated - failed, 0)
+    due = max(not_migrated - held_back.total(), 0)
     ungraded = max(migrated - sum(holdings.proofs.values()), 0)  # in an AIP that could not be indexed again
     to_prove = [proof for proof in holdings.proofs if recipes.needs_proving(proof, retry=False)]
 
     obstacles = list(_obstacles_to_migrating(holdings, recipes)) if due else []
     obstacles += _obstacles_to_proving(holdings, recipes, to_prove)
     notes = [obstacle.text for obstacle in obstacles]
+    notes += _notes_on_undone(holdings)
     notes += _notes_on_containers(holdings, recommendation)
     notes += _notes_on_policy(holdings, policy, rule, group_rules)
 
@@ -122,8 +125,9 @@ def line_of(holdings: FormatHoldings, recipes: Recipes) -> WatchLine:
         reason=recommendation.reason,
         migrated=migrated,
         due=due,
-        failed=failed,
-        rejected=sum(1 for attempt in holdings.failed_attempts if attempt.kind == "rejected"),
+        failed=held_back[FAILED] + held_back[REJECTED],
+        rejected=held_back[REJECTED],
+        rolled_back=held_back[ROLLED_BACK],
         note=" ".join(dict.fromkeys(notes)),
         verified=holdings.graded(Grade.VERIFIED),
         altered=holdings.graded(Grade.ALTERED),
@@ -205,6 +209,14 @@ def _obstacles_to_proving(
     if any(proof.lacks_reader and proof.output_puid for proof in holdings.proofs):
         for advice in recipes.readers(holdings.puid).missing:
             yield _Obstacle(advice, is_missing_tool=True)
+
+
+def _notes_on_undone(holdings: FormatHoldings) -> Iterator[str]:
+    undone = [attempt for attempt in holdings.failed_attempts if attempt.kind != FAILED]
+    if undone:
+        latest = max(undone, key=lambda attempt: attempt.time)
+        yield f"Left undone until `aipflow migrate --retry`: {counted(len(undone), 'file')}."
+        yield f"The latest is in {latest.aip}, at {latest.time}: {latest.reason}."
 
 
 def _notes_on_containers(holdings: FormatHoldings, recommendation: _Recommendation) -> Iterator[str]:
