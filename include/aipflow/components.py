@@ -10,7 +10,7 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, cast, runtime_checkable
 
-from aipflow.errors import AipflowError, BadSettings
+from aipflow.errors import AipflowError, BadSettings, EnvironmentFault
 from aipflow.home import Home
 from aipflow.model.delivery import DeliveredFile, Delivery
 from aipflow.model.description import Statement
@@ -209,6 +209,11 @@ class Check(Protocol):
 def _registered(group: str) -> dict[str, EntryPoint]:
     """Return a group's entry points by name, in order of name."""
     entries = sorted(entry_points(group=f"aipflow.{group}"), key=lambda entry: entry.name)
+    if not entries:  # aipflow registers some of its own in every group
+        raise EnvironmentFault(
+            f"aipflow is not installed, so it cannot find its {group.replace('_', ' ')}. Copying its folders is not "
+            "enough. Run `pip install .` in its checkout, or install its wheel."
+        )
     return {entry.name: entry for entry in entries}
 
 
