@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from airflow.sdk import BaseOperator, Context
+from airflow.sdk.definitions._internal.expandinput import ListOfDictsExpandInput
 from airflow.sdk.exceptions import AirflowFailException
 
 if TYPE_CHECKING:
@@ -29,9 +30,30 @@ class HomeOperator(BaseOperator):
     template_fields: Sequence[str] = ("home",)
     ui_color = "#dbeafe"
 
+    # What the task has read and written, for OpenLineage.
+    _delivery_paths: Sequence[str] = ()
+    _stored: "Sequence[Outcome | Migrated]" = ()
+
     def __init__(self, *, home: str | None = None, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.home = home
+
+    def _do_render_template_fields(
+        self, parent: Any, template_fields: Iterable[str], *args: Any, **kwargs: Any
+    ) -> None:
+        """Render the templated fields, but not what `expand_kwargs` took from XCom, as Airflow itself would."""
+        declared_task: Any = self.dag.task_dict.get(self.task_id) if self.has_dag() else None
+        if parent is self and _takes_arguments_from_xcom(declared_task):
+            template_fields = [name for name in template_fields if name in declared_task.partial_kwargs]
+        super()._do_render_template_fields(parent, template_fields, *args, **kwargs)
+
+    def get_openlineage_facets_on_complete(self, task_instance: Any) -> Any:
+        """Return the task's inputs and outputs. The OpenLineage provider calls this, if it is installed and set up."""
+        if not self._delivery_paths and not self._stored:
+            return None
+        from aipflow_provider.lineage import lineage_of
+
+        return lineage_of(self._open_home(), self._delivery_paths, self._stored)
 
     def _open_home(self) -> "Home":
         from aipflow.home import Home
@@ -72,10 +94,19 @@ class HomeOperator(BaseOperator):
                 self.log.exception("The notifier %s failed", setting.notifier)
 
     def _announce_versions(self, context: Context, stored: "Sequence[Outcome | Migrated]") -> None:
-        """Name the new versions in the event that each of the task's outlets gets."""
+        """Name the new versions in the event that each of the task's outlets gets, and in its lineage."""
+        self._stored = stored
         versions: list[Any] = [{"id": result.id, "version": result.version} for result in stored]
         for outlet in self.outlets:
             context["outlet_events"][outlet].extra = {"aips": versions}
+
+
+def _takes_arguments_from_xcom(task: Any) -> bool:
+    """Tell whether a task was mapped with `expand_kwargs`, over other tasks' output."""
+    expand_input = getattr(task, "expand_input", None)
+    if not isinstance(expand_input, ListOfDictsExpandInput):
+        return False
+    return any(expand_input.iter_references())
 
 
 def push_failure_reason(context: Context) -> None:
