@@ -1,0 +1,1 @@
+"""Logins under the FAB auth manager, which the extra `fab` installs."""
