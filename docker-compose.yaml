@@ -8,6 +8,12 @@ x-aipflow: &aipflow
   restart: unless-stopped
   volumes:
     - ${ARCHIVE:-archive}:/archive
+    - ${REPLICAS:-replicas}:/replicas
+    - ${SOURCES:-sources}:/sources:ro
+    - signatures:/var/lib/clamav
+  logging: &logging
+    driver: local
+    options: { max-size: 10m, max-file: "3" }
   depends_on:
     prepare:
       condition: service_completed_successfully
@@ -21,9 +27,12 @@ x-aipflow: &aipflow
     AIRFLOW__API__INSTANCE_NAME: aipflow
     AIRFLOW__API__PORT: ${API_PORT:-8080}
     AIRFLOW__API__SECRET_KEY: ${API_SECRET:?run make cluster-secrets}
+    AIRFLOW__API_AUTH__JWT_LEEWAY: "120"
     AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?run make cluster-secrets}
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make cluster-secrets}@${REDIS_HOST:-redis}:${REDIS_PORT:-6379}/0
     AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
+    # After this time Redis would hand a running task to a second worker. A dead worker is noticed by its heartbeat.
+    AIRFLOW__CELERY_BROKER_TRANSPORT_OPTIONS__VISIBILITY_TIMEOUT: "31536000"
     AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "False"
     AIRFLOW__CORE__DAGS_FOLDER: /archive/dags
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://${API_HOST:-api-server}:${API_PORT:-8080}/execution/
@@ -38,6 +47,11 @@ x-aipflow: &aipflow
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN_ASYNC: postgresql+psycopg_async://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
     AIRFLOW__LOGGING__BASE_LOG_FOLDER: /archive/airflow/logs
     AIRFLOW__LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY: /archive/airflow/logs/dag_processor
+    # A task that has waited this long is queued afresh, in case Redis has lost it, and never fails for waiting. Its
+    # token expires at the same time, so the check must come well within JWT_LEEWAY.
+    AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: ${REQUEUE_SECONDS:-1800}
+    AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "5"
+    AIRFLOW__SCHEDULER__NUM_STUCK_IN_QUEUED_RETRIES: "1000000"
     AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "0.2"
     # How soon the task of a worker that died goes to another.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${LOST_WORKER_SECONDS:-120}
@@ -58,6 +72,7 @@ x-worker: &worker
 services:
   postgres:
     image: postgres:15
+    logging: *logging
     restart: unless-stopped
     command: [postgres, -c, "listen_addresses=${LISTEN:-0.0.0.0}", -p, "${POSTGRES_PORT:-5432}"]
     environment:
@@ -73,6 +88,7 @@ services:
 
   redis:
     image: redis:7
+    logging: *logging
     restart: unless-stopped
     command: [redis-server, --bind, "${LISTEN:-0.0.0.0}", --port, "${REDIS_PORT:-6379}", --requirepass, "${REDIS_PASSWORD:?run make cluster-secrets}", --save, ""]
     environment:
@@ -138,6 +154,28 @@ services:
     deploy:
       replicas: ${CONVERTERS:-1}
 
+  # Keeps ClamAV's virus signatures up to date, which needs the internet. Start it with `--profile malware`.
+  signatures:
+    image: aipflow
+    pull_policy: never
+    profiles: [malware]
+    init: true
+    restart: unless-stopped
+    logging: *logging
+    command: [freshclam, --daemon, --foreground, --stdout]
+    volumes:
+      - signatures:/var/lib/clamav
+    depends_on:
+      prepare:
+        condition: service_completed_successfully
+    healthcheck:
+      <<: *check
+      start_period: 20m
+      test: [CMD-SHELL, "find /var/lib/clamav -name 'daily.c?d' -mtime -7 | grep -q ."]
+
 volumes:
   archive:
   postgres:
+  replicas:
+  signatures:
+  sources:

@@ -1,5 +1,6 @@
 """The cluster: PostgreSQL, Redis and Celery workers."""
 
+import json
 import subprocess
 import sys
 from collections import Counter
@@ -9,10 +10,11 @@ import pytest
 import yaml
 
 from aipflow import Archive
+from aipflow.service.cluster import write_secrets
 from aipflow.system.disk import locked
 from support.builders import folder
 from support.cluster import COMPOSE, interpolated, kill, local_cluster
-from support.judges import assert_valid_ocfl
+from support.judges import assert_valid_ocfl, need
 from support.running import RunningService, wait_for
 from support.specimens import picture
 
@@ -25,20 +27,41 @@ def test_the_file_meets_the_compose_schema_and_has_no_default_secret():
 
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["prepare"]
     for service in services.values():
-        for name, value in service["environment"].items():
+        for name, value in service.get("environment", {}).items():
             if name.endswith(SECRET_SUFFIXES):
                 with pytest.raises(AssertionError, match="is not set"):
                     interpolated(value, {})
 
 
+def test_compose_accepts_the_file_and_mounts_replicas_and_sources_in_every_service(tmp_path):
+    need("docker-compose")
+    variables = tmp_path / ".env"
+    variables.touch()
+    command = ["docker-compose", "--file", COMPOSE, "--env-file", variables, "--profile", "malware", "config"]
+    assert "make cluster-secrets" in subprocess.run(command, capture_output=True, text=True).stderr
+
+    variables.unlink()
+    write_secrets(variables)
+    variables.write_text(f"{variables.read_text()}REPLICAS=/mnt/second disk\nSOURCES=/mnt/transfers\n")
+    services = json.loads(subprocess.check_output([*command, "--format", "json"]))["services"]
+
+    for name in ("api-server", "triggerer", "worker", "converter"):
+        mounts = {mount["target"]: mount for mount in services[name]["volumes"]}
+        assert mounts["/replicas"]["source"] == "/mnt/second disk"
+        assert not mounts["/replicas"].get("read_only")
+        assert mounts["/sources"]["source"] == "/mnt/transfers"
+        assert mounts["/sources"]["read_only"]
+        assert mounts["/var/lib/clamav"] == services["signatures"]["volumes"][0]
+
+
 @pytest.mark.slow
 def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_path, monkeypatch):
-    with local_cluster(tmp_path) as cluster:
+    with local_cluster(tmp_path, REQUEUE_SECONDS="10") as cluster:
         cluster.start_postgres()
         cluster.start_redis()
         folder(cluster.home, {"aipflow.toml": "[inbox]\nquiet_seconds = 1\nbatch = 25"})
         assert cluster.start("prepare").wait() == 0, (tmp_path / "prepare.log").read_text()
-        for name in ("api-server", "scheduler", "dag-processor", "triggerer", "converter"):
+        for name in ("api-server", "scheduler", "dag-processor", "triggerer"):
             cluster.start(name)
         workers = {name: cluster.start("worker", name) for name in ("first", "second")}
         wait_for(lambda: cluster.is_healthy("api-server"))
@@ -74,9 +97,13 @@ def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_p
         deliveries = service.http.get("/aipflow/api/deliveries").json()["items"]
         assert [delivery["status"] for delivery in deliveries] == ["stored"] * 50
 
+        # By default, Airflow fails a task when it has waited too long for the third time.
+        requeues = "eventLogs?dag_id=migration&task_id=convert&event=stuck in queued reschedule"
+        wait_for(lambda: service.get(requeues)["total_entries"] > 3, 400)
+        cluster.start("converter")
         wait_for(lambda: archive.list(puid="fmt/353"), 400)
-        conversion_tasks = service.get("dags/migration/dagRuns/~/taskInstances?queue=conversions")["task_instances"]
-        assert conversion_tasks
+        conversions = service.get("dags/migration/dagRuns/~/taskInstances?task_id=convert")["task_instances"]
+        assert [task["try_number"] for task in conversions if task["start_date"] and task["map_index"] >= 0] == [1]
         assert_valid_ocfl(archive)
         assert not (cluster.home / "catalogue.sqlite").exists()
         assert all(cluster.is_healthy(name) for name in ("scheduler", "dag-processor", "triggerer", "converter"))

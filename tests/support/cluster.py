@@ -59,7 +59,7 @@ def interrupt(process):
 class Cluster:
     """The Compose file's services, each of which runs from when it is started until `stack` closes."""
 
-    def __init__(self, folder, stack):
+    def __init__(self, folder, stack, **more_variables):
         self.folder = folder
         self.home = folder / "archive"
         self._stack = stack
@@ -69,7 +69,7 @@ class Cluster:
         variables |= {f"{name}_PORT": str(free_port()) for name in ("POSTGRES", "REDIS", "API")}
         self.url = f"http://127.0.0.1:{variables['API_PORT']}"
         variables["BASE_URL"] = self.url
-        variables |= {"LOST_WORKER_SECONDS": "20", "WORKER_TASKS": "1"}
+        variables |= {"LOST_WORKER_SECONDS": "20", "WORKER_TASKS": "1", **more_variables}
         self.services = interpolated(yaml.safe_load(COMPOSE.read_text())["services"], variables)
         self.catalogue_url = self.services["prepare"]["environment"]["AIPFLOW_CATALOGUE_URL"]
 
@@ -137,6 +137,6 @@ def postgres_programs():
 
 
 @contextmanager
-def local_cluster(folder):
+def local_cluster(folder, **variables):
     with ExitStack() as stack:
-        yield Cluster(folder, stack)
+        yield Cluster(folder, stack, **variables)
