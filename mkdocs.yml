@@ -40,6 +40,7 @@ nav:
       - operator.md
       - service.md
       - inbox.md
+      - lanes.md
       - monitoring.md
       - cluster.md
       - copies.md

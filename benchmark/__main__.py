@@ -4,7 +4,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmark.cases import CASES, Figure
+from benchmark.cases import CASES
+from benchmark.figures import Figure
 
 
 def main(names: list[str]) -> None:

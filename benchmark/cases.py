@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 from aipflow import Archive
 from benchmark import deliveries, large_catalogue
 from benchmark.deliveries import single_files, small_files, write_bag, write_files
+from benchmark.figures import Figure, ratio
 from benchmark.measuring import (
     AIPFLOW,
     Measurement,
@@ -22,23 +22,9 @@ from benchmark.measuring import (
     seconds_of,
     wait_until_idle,
 )
+from benchmark.spreading import lanes, workers
 
 ROUNDS = 3
-
-
-class Figure(NamedTuple):
-    """One row of the results."""
-
-    work: str
-    value: float
-    target: float  # the highest acceptable value
-    unit: str
-    measured: str = ""  # the measurements from which the value was calculated
-
-
-def _ratio(work: str, seconds: float, baseline: float, *, target: float) -> Figure:
-    measured = f"{seconds:.1f} s against {baseline:.1f} s"
-    return Figure(work, value=seconds / baseline, target=target, unit="×", measured=measured)
 
 
 def _ingest_and_baseline(folder: Path, bag: Path, rounds: int = ROUNDS) -> tuple[Measurement, float]:
@@ -60,14 +46,14 @@ def _one_file_delivery(folder: Path, name: str) -> Path:
 def small(folder: Path) -> Iterator[Figure]:
     """Ingest 10,000 small files, and then update that AIP with one file."""
     ingest, baseline = _ingest_and_baseline(folder, write_bag(folder / "bag", small_files(10_000)))
-    yield _ratio("Ingest of 10,000 small files", ingest.seconds, baseline, target=2.0)
+    yield ratio("Ingest of 10,000 small files", ingest.seconds, baseline, target=2.0)
 
     archive = Archive(folder / "home")
     archive.ingest(_one_file_delivery(folder, "start-up"))  # so that no update pays for the imports
     aip_id = ingest.result["id"]
     updates = [_one_file_delivery(folder, name) for name in ("a", "b", "c")]
     seconds = median(seconds_of(partial(archive.update, aip_id, update, partial=True)) for update in updates)
-    yield _ratio("A one-file update of that AIP, excluding start-up", seconds, ingest.seconds, target=0.25)
+    yield ratio("A one-file update of that AIP, excluding start-up", seconds, ingest.seconds, target=0.25)
     assert archive.show(aip_id).version == 1 + len(updates)
 
 
@@ -75,11 +61,11 @@ def many(folder: Path) -> Iterator[Figure]:
     """Ingest 100,000 small files, and compare four commands at that size with the same at 10,000."""
     fewer, _ = _commands_on_small_files(folder, 10_000)
     more, baseline = _commands_on_small_files(folder, 100_000)
-    yield _ratio("Ingest of 100,000 small files", more["ingest"].seconds, baseline, target=1.6)
+    yield ratio("Ingest of 100,000 small files", more["ingest"].seconds, baseline, target=1.6)
     yield Figure("Its memory, in all processes", value=more["ingest"].memory / 1e9, target=1.5, unit="GB")
     for command in fewer:
         work = f"`{command}`, 100,000 files against 10,000"
-        yield _ratio(work, more[command].seconds, fewer[command].seconds, target=12)
+        yield ratio(work, more[command].seconds, fewer[command].seconds, target=12)
 
 
 def _commands_on_small_files(parent: Path, count: int) -> tuple[dict[str, Measurement], float]:
@@ -101,7 +87,7 @@ def large(folder: Path) -> Iterator[Figure]:
     """Ingest and audit large files, and check that memory use does not grow with their size."""
     bag = write_bag(folder / "bag", deliveries.scans(count=16, mebibytes=128))
     ingest, baseline = _ingest_and_baseline(folder, bag)
-    yield _ratio("Ingest of 16 files of 128 MiB", ingest.seconds, baseline, target=1.6)
+    yield ratio("Ingest of 16 files of 128 MiB", ingest.seconds, baseline, target=1.6)
 
     small_home = new_home(folder / "small")  # its audit measures the start-up
     measure_aipflow(small_home, "ingest", _one_file_delivery(folder, "start-up"))
@@ -112,7 +98,7 @@ def large(folder: Path) -> Iterator[Figure]:
         start_up = measure_aipflow(small_home, "audit")
         audits.append(audit.seconds - start_up.seconds)
         baselines.append(baseline_seconds("audit", folder / "home/storage", folder))
-    yield _ratio("Audit of that AIP, excluding start-up", median(audits), median(baselines), target=1.3)
+    yield ratio("Audit of that AIP, excluding start-up", median(audits), median(baselines), target=1.3)
 
     larger_bag = write_bag(folder / "larger", deliveries.scans(count=2, mebibytes=1024))
     larger = measure_aipflow(small_home, "ingest", larger_bag)
@@ -170,7 +156,7 @@ def migration(folder: Path) -> Iterator[Figure]:
         assert migrate.result["converted"] == count
         seconds[count] = migrate.seconds
     baseline = baseline_seconds("migration", folder / "500", folder / "baseline")
-    yield _ratio("Migration of 500 BMPs, excluding start-up", seconds[500] - seconds[1], baseline, target=2)
+    yield ratio("Migration of 500 BMPs, excluding start-up", seconds[500] - seconds[1], baseline, target=2)
 
 
 def workbook(folder: Path) -> Iterator[Figure]:
@@ -180,7 +166,7 @@ def workbook(folder: Path) -> Iterator[Figure]:
     home = new_home(folder / "home")
     smaller = measure_aipflow(home, "ingest", smaller_sip)
     larger = measure_aipflow(home, "ingest", larger_sip)
-    yield _ratio("Ingest of a DRF workbook, 100,000 rows against 10,000", larger.seconds, smaller.seconds, target=12)
+    yield ratio("Ingest of a DRF workbook, 100,000 rows against 10,000", larger.seconds, smaller.seconds, target=12)
 
 
 def reindex(folder: Path) -> Iterator[Figure]:
@@ -191,7 +177,7 @@ def reindex(folder: Path) -> Iterator[Figure]:
     fewer = measure_aipflow(home, "reindex")
     measure_aipflow(home, "ingest", *letters[100:])
     more = measure_aipflow(home, "reindex")
-    yield _ratio("`reindex`, 1,000 AIPs against 100", more.seconds, fewer.seconds, target=12)
+    yield ratio("`reindex`, 1,000 AIPs against 100", more.seconds, fewer.seconds, target=12)
 
 
 def catalogue(folder: Path) -> Iterator[Figure]:
@@ -217,4 +203,16 @@ def catalogue(folder: Path) -> Iterator[Figure]:
             yield Figure(f"The page `/aipflow/{label}` with 100,000 AIPs", value=seconds, target=1, unit="s")
 
 
-CASES = {case.__name__: case for case in (small, many, large, served, migration, workbook, reindex, catalogue)}
+_ALL = (
+    small,
+    many,
+    large,
+    served,
+    lanes,
+    workers,
+    migration,
+    workbook,
+    reindex,
+    catalogue,
+)
+CASES = {case.__name__: case for case in _ALL}

@@ -97,14 +97,15 @@ def running_service(home: Path) -> Iterator[httpx.Client]:
             assert process.stdout
             service = json.loads(process.stdout.readline())
             with httpx.Client(base_url=service["url"], trust_env=False, timeout=600) as http:
-                _log_in(http, Path(service["password_file"]))
+                log_in(http, Path(service["password_file"]))
                 wait_until_idle(http)
                 yield http
         finally:
             process.terminate()
 
 
-def _log_in(http: httpx.Client, password_file: Path) -> None:
+def log_in(http: httpx.Client, password_file: Path) -> None:
+    """Make a client send the admin user's token with each request."""
     password = json.loads(password_file.read_text())["admin"]
     response = http.post("/auth/token", json={"username": "admin", "password": password})
     http.headers["Authorization"] = f"Bearer {response.json()['access_token']}"

@@ -8,12 +8,13 @@ from collections import Counter
 import psutil
 import pytest
 import yaml
+from benchmark.local_cluster import COMPOSE, interpolated, kill
 
 from aipflow import Archive
 from aipflow.service.cluster import write_secrets
 from aipflow.system.disk import locked
 from support.builders import folder
-from support.cluster import COMPOSE, interpolated, kill, local_cluster
+from support.cluster import local_cluster
 from support.judges import assert_valid_ocfl, need
 from support.running import RunningService, wait_for
 from support.specimens import picture
@@ -29,7 +30,7 @@ def test_the_file_meets_the_compose_schema_and_has_no_default_secret():
     for service in services.values():
         for name, value in service.get("environment", {}).items():
             if name.endswith(SECRET_SUFFIXES):
-                with pytest.raises(AssertionError, match="is not set"):
+                with pytest.raises(LookupError, match="is not set"):
                     interpolated(value, {})
 
 
@@ -57,14 +58,10 @@ def test_compose_accepts_the_file_and_mounts_replicas_and_sources_in_every_servi
 @pytest.mark.slow
 def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_path, monkeypatch):
     with local_cluster(tmp_path, REQUEUE_SECONDS="10") as cluster:
-        cluster.start_postgres()
-        cluster.start_redis()
         folder(cluster.home, {"aipflow.toml": "[inbox]\nquiet_seconds = 1\nbatch = 25"})
-        assert cluster.start("prepare").wait() == 0, (tmp_path / "prepare.log").read_text()
-        for name in ("api-server", "scheduler", "dag-processor", "triggerer"):
-            cluster.start(name)
+        cluster.start_all_but_workers()
         workers = {name: cluster.start("worker", name) for name in ("first", "second")}
-        wait_for(lambda: cluster.is_healthy("api-server"))
+        cluster.wait_until_healthy("api-server")
         service = RunningService(cluster.home, url=cluster.url)
         monkeypatch.setenv("AIPFLOW_CATALOGUE_URL", cluster.catalogue_url)
         archive = Archive(cluster.home)
@@ -104,6 +101,12 @@ def test_fifty_deliveries_are_each_stored_once_although_a_worker_is_killed(tmp_p
         wait_for(lambda: archive.list(puid="fmt/353"), 400)
         conversions = service.get("dags/migration/dagRuns/~/taskInstances?task_id=convert")["task_instances"]
         assert [task["try_number"] for task in conversions if task["start_date"] and task["map_index"] >= 0] == [1]
+        ask = (
+            "from airflow.providers.celery.executors.celery_executor import app\n"
+            "print(app.connection().channel().visibility_timeout)"
+        )
+        answer = subprocess.check_output([sys.executable, "-c", ask], env=cluster.environment("worker", "asking"))
+        assert int(answer.split()[-1]) == 365 * 24 * 3600
         assert_valid_ocfl(archive)
         assert not (cluster.home / "catalogue.sqlite").exists()
         assert all(cluster.is_healthy(name) for name in ("scheduler", "dag-processor", "triggerer", "converter"))

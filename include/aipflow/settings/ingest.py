@@ -57,7 +57,7 @@ class LaneSettings(Section, frozen=True):
 
     bytes: Positive = 2**30
     files: Positive = 5000
-    deliveries: Positive = 25
+    deliveries: Positive = 125
     large_slots: Positive = 2
 
 

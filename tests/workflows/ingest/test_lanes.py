@@ -43,6 +43,13 @@ def test_a_lane_is_bounded_by_its_files_bytes_and_deliveries(home, tmp_path):
     assert planned(home, *map(request_for, paths)) == ([["a"], ["b", "c"], ["d", "e", "f"], ["g"]], [])
 
 
+@pytest.mark.parametrize(("count", "sizes"), [(20, [20]), (40, [20, 20]), (100, [25] * 4)])
+def test_many_small_deliveries_are_spread_over_a_few_lanes(archive, tmp_path, count, sizes):
+    ordinary, _ = planned(Home(archive.home), *[request_for(box(tmp_path, "box"))] * count)
+
+    assert list(map(len, ordinary)) == sizes
+
+
 @pytest.mark.parametrize("packing", [None, "zip", "tar", "gztar"])
 @pytest.mark.parametrize("excess", [{"files": 11}, {"size": 100_001}])
 def test_a_large_delivery_has_a_lane_to_itself_however_it_is_packed(home, tmp_path, packing, excess):

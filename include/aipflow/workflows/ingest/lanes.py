@@ -1,10 +1,13 @@
 """Dividing a batch of jobs into lanes, which the service works through side by side."""
 
 import logging
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from aipflow.delivery.containers import IN_ORDER, Entry, EntryType, container_of, open_entries
 from aipflow.errors import describe
@@ -16,6 +19,8 @@ from aipflow.workflows.ingest.remote import remote_size
 from aipflow.workflows.ingest.sources import require_source
 
 MAX_LANES = 512  # of each kind; by default, Airflow maps a task at most 1,024 times
+LANES_FOR_SMALL_DELIVERIES = 4
+MIN_LANE_DELIVERIES = 20  # starting a lane's tasks takes longer than storing fewer small ones
 SAMPLE_BYTES = 16 * 2**20  # how much of a tar or 7z is looked into, as listing one means unpacking it
 
 log = logging.getLogger(__name__)
@@ -54,7 +59,7 @@ class Lanes(NamedTuple):
 
 def plan_lanes(home: Home, jobs: Sequence[Job]) -> Lanes:
     """Fill ordinary lanes up to the limits in the settings, and give each large delivery a lane of its own."""
-    limits = home.settings.lanes
+    limits = _limits_for_batch(home.settings.lanes, len(jobs))
     ordinary: list[list[str]] = []
     large: list[list[str]] = []
     last_lane_load = Load()
@@ -72,6 +77,12 @@ def plan_lanes(home: Home, jobs: Sequence[Job]) -> Lanes:
             ordinary.append(job_ids)
             last_lane_load = load
     return Lanes(ordinary=_within_max_lanes(ordinary), large=_within_max_lanes(large))
+
+
+def _limits_for_batch(limits: LaneSettings, job_count: int) -> LaneSettings:
+    """Lower the limit on a lane's deliveries, so that a batch of small ones is still spread over a few workers."""
+    even_share = max(MIN_LANE_DELIVERIES, math.ceil(job_count / LANES_FOR_SMALL_DELIVERIES))
+    return replace(limits, deliveries=min(limits.deliveries, even_share))
 
 
 def _ordered_groups(home: Home, jobs: Sequence[Job]) -> list[list[Job]]:
