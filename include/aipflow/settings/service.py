@@ -8,6 +8,7 @@ from msgspec import Meta, field
 from aipflow.settings.section import Positive, Section
 
 NotifyEvent = Literal["refusal", "damage", "migration", "overdue"]
+Days = Annotated[int, Meta(gt=0, le=36_500)]
 
 
 class NotifySettings(Section, frozen=True):
@@ -25,9 +26,13 @@ class ServiceSettings(Section, frozen=True):
 
 
 class HousekeepingSettings(Section, frozen=True):
-    """`[housekeeping]`: how long logs and the history of runs are kept."""
+    """`[housekeeping]`: how much is kept of logs, of the history of runs, and of cached pictures."""
 
-    log_days: Positive = 30
+    log_days: Days = 30
+    log_bytes: Annotated[int, Meta(ge=1_000_000)] = 1_000_000_000
+    history_days: Days = 90
+    preview_bytes: Annotated[int, Meta(ge=0)] = 1_000_000_000
+    other_dags: tuple[str, ...] = ()  # names or patterns, for an Airflow that is not aipflow's own
 
 
 class Schedules(Section, frozen=True):
@@ -36,6 +41,7 @@ class Schedules(Section, frozen=True):
     watch: str = "0 2 * * *"
     audit: str = "0 3 * * *"
     replication: str = "30 * * * *"
+    housekeeping: str = "0 4 * * *"
 
     def __post_init__(self) -> None:
         for name, schedule in msgspec.structs.asdict(self).items():

@@ -1,0 +1,1 @@
+"""Removing what a home no longer needs: old logs, the history of old runs, caches, and deliveries that are done."""
