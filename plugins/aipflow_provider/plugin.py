@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 from airflow.plugins_manager import AirflowPlugin
 
 from aipflow_provider.dashboard.addresses import MOUNT_POINT, url
+from aipflow_provider.single_writer import root_middlewares
 
 
 class _LazyDashboard:
@@ -25,6 +26,7 @@ class AipflowPlugin(AirflowPlugin):
 
     name = "aipflow"
     fastapi_apps: ClassVar[list[Any]] = [{"app": _LazyDashboard(), "url_prefix": MOUNT_POINT, "name": "aipflow"}]  # type: ignore[misc]
+    fastapi_root_middlewares = root_middlewares()
     external_views: ClassVar[list[Any]] = [  # type: ignore[misc]
         {"name": "aipflow", "href": url(""), "destination": "nav", "url_route": "aipflow"}
     ]

@@ -1,4 +1,4 @@
-"""The commands `serve` and `doctor`."""
+"""The commands `serve`, `doctor` and `housekeeping`."""
 
 import signal
 from argparse import Namespace
@@ -16,11 +16,14 @@ from aipflow.cli.output import (
     styled,
     text_column,
     unwrapped_column,
+    warn,
 )
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.service.configuration import USER, ServiceFiles
 from aipflow.service.supervisor import Service
+from aipflow.service.upkeep import own_airflow
+from aipflow.workflows.housekeeping.removal import Cleanup
 
 if TYPE_CHECKING:
     from aipflow.workflows.health.doctor import Diagnosis
@@ -81,3 +84,27 @@ def _verdict(diagnosis: "Diagnosis") -> Text:
     if diagnosis.warning:
         return styled("warning", "yellow")
     return styled("ok", "green") if diagnosis.ok else styled("FAULT", "bold red")
+
+
+def run_housekeeping(options: Namespace) -> int:
+    """Remove old logs, the history of old runs, cached files and expired deliveries."""
+    from aipflow.workflows.housekeeping.run import PARTS, keep_house
+
+    home = Home(options.home)
+    exit_status = 0
+    for cleanup in keep_house(home, own_airflow(home), PARTS, dry_run=options.dry_run):
+        if options.json:
+            print_json(cleanup)
+        else:
+            _print_cleanup(cleanup)
+        if cleanup.errors:
+            exit_status = EnvironmentFault.exit_status
+    return exit_status
+
+
+def _print_cleanup(cleanup: Cleanup) -> None:
+    print_line(cleanup.headline)
+    for note in cleanup.not_done:
+        print_line("  ", note)
+    for error in cleanup.errors:
+        warn(f"{cleanup.part} failed: {error}")

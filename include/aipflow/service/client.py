@@ -19,7 +19,7 @@ from aipflow.workflows.ingest.steps import conclude
 
 POLL_SECONDS = 0.5
 MAX_NOTE_LENGTH = 1000  # Airflow's limit for a run's note
-DAGS = ("ingest", "submission_update", "technology_watch", "migration", "fixity_audit", "replication")
+DAGS = ("ingest", "submission_update", "technology_watch", "migration", "fixity_audit", "replication", "housekeeping")
 
 
 class Client:
@@ -54,6 +54,12 @@ class Client:
         except EnvironmentFault:  # Airflow is still starting
             return False
         return not any(dag["is_stale"] for dag in dags)
+
+    def reload_dags(self) -> None:
+        """Ask Airflow to read the files of its DAGs again."""
+        dags = self.call("GET", "/api/v2/dags?limit=100")["dags"]
+        for file_token in {dag["file_token"] for dag in dags}:
+            self.call("PUT", f"/api/v2/parseDagFile/{file_token}")
 
     def call(self, method: str, path: str, body: object = None) -> Any:
         """Send a request, logging in if necessary, and return the decoded JSON. Raises `EnvironmentFault`."""

@@ -16,7 +16,12 @@ USER = "admin"
 AIRFLOW_COMMAND = (sys.executable, "-P", "-m", "airflow")
 OWNER_ONLY = 0o600  # the mode of a file that holds secrets
 QUEUE_SECONDS = 30 * 24 * 3600
-LOCK_WAIT_SECONDS = 60  # SQLite has one writer at a time, and on a busy machine its default of 5 s is too short
+# SQLite has one writer at a time, and on a busy machine its default wait of 5 s is too short. The API server gives up
+# first, because a request is tried again, whereas a scheduler that gives up stops the service.
+LOCK_WAIT_SECONDS = 120
+API_LOCK_WAIT_SECONDS = 30
+# At their usual level, these write several lines a minute about an idle service.
+QUIET_LOGGERS = ("airflow.models.dag", "airflow.serialization.definitions.dag", "airflow.jobs.triggerer_job_runner")
 
 
 class ServiceFiles:
@@ -68,6 +73,11 @@ class ServiceFiles:
         """The URL of Airflow's SQLite database."""
         return f"sqlite:///{self.database}?timeout={LOCK_WAIT_SECONDS}"
 
+    @property
+    def api_server_database_url(self) -> str:
+        """The URL by which the API server opens that database."""
+        return f"sqlite:///{self.database}?timeout={API_LOCK_WAIT_SECONDS}"
+
     def password(self) -> str:
         """Return the admin user's password."""
         return str(json.loads(self.passwords.read_text())[USER])
@@ -110,7 +120,12 @@ class ServiceFiles:
             "SCHEDULER__TASK_QUEUED_TIMEOUT": str(QUEUE_SECONDS),
             "AIPFLOW__LARGE_DELIVERY_POOL": LARGE_DELIVERIES,
             "DAG_PROCESSOR__PARSING_PROCESSES": "1",
-            "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.1",
+            "DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL": "300",  # a DAG file that has changed is still read at once
+            "DAG_PROCESSOR__PRINT_STATS_INTERVAL": "0",
+            "LOGGING__NAMESPACE_LEVELS": " ".join(f"{logger}=WARNING" for logger in QUIET_LOGGERS),
+            "SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME": "0.1",  # the executor adds a rest while nothing is happening
+            "AIPFLOW__SINGLE_WRITER": "True",
+            "WORKERS__EXECUTION_API_TIMEOUT": str(2 * API_LOCK_WAIT_SECONDS),
             "API__INSTANCE_NAME": "aipflow",
             "API__WORKERS": "1",
             # Otherwise Airflow keeps the paths from its first start, even if the home has moved.
@@ -132,7 +147,7 @@ class ServiceFiles:
             "API__PORT": str(port),
             "API__BASE_URL": url,
             "CORE__EXECUTION_API_SERVER_URL": f"{url}/execution/",
-            "CORE__EXECUTOR": "LocalExecutor",
+            "CORE__EXECUTOR": "LocalExecutor:aipflow_provider.resting_executor.RestingLocalExecutor",
             "CORE__LOAD_EXAMPLES": "False",
             "CORE__DAGS_FOLDER": str(home.dags),
             "CORE__DAGS_ARE_PAUSED_AT_CREATION": "False",

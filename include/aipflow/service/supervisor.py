@@ -1,5 +1,6 @@
 """Starting, monitoring and stopping Airflow's processes."""
 
+import logging
 import signal
 import socket
 import subprocess
@@ -7,14 +8,19 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from pathlib import Path
 from typing import NoReturn, Self
 
-from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.errors import EnvironmentFault, WrongCall, describe
 from aipflow.home import Home
 from aipflow.service.client import Client
 from aipflow.service.configuration import AIRFLOW_COMMAND, HOST, ServiceFiles
 from aipflow.service.pools import size_pools
+from aipflow.service.systemd import notify_ready
+from aipflow.service.upkeep import LogKeeper
 from aipflow.system.disk import locked, write_atomically
+
+logger = logging.getLogger(__name__)
 
 # The arguments of each Airflow process. The log servers are left out, as they would listen on every interface.
 AIRFLOW_PROCESSES = (
@@ -26,6 +32,7 @@ AIRFLOW_PROCESSES = (
 WATCHDOG_COMMAND = (sys.executable, "-P", "-m", "aipflow.service.watchdog")
 START_SECONDS = 600
 POLL_SECONDS = 0.5
+LOG_FILES_IN_CAP = 100  # a process's log file is rotated at a hundredth of the cap on all logs
 
 
 class Service:
@@ -37,6 +44,7 @@ class Service:
         self._files = ServiceFiles(home)
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._cleanup = ExitStack()
+        self._settings_modified = _modification_time(home.settings_file)
 
     @property
     def url(self) -> str:
@@ -66,12 +74,31 @@ class Service:
             self._launch(*arguments)
         self._wait_until_ready()
         write_atomically(self._files.address, f"{self.url}\n".encode())
+        notify_ready()
 
     def monitor(self) -> NoReturn:
-        """Wait until interrupted. Raises `EnvironmentFault` if one of Airflow's processes stops."""
+        """Wait until interrupted. Raises `EnvironmentFault` if one of Airflow's processes stops.
+
+        Meanwhile it keeps the logs under their cap, and passes changed settings on to the DAGs.
+        """
+        log_keeper = LogKeeper(self._home, self._files.database_url)
         while True:
             self._require_running()
+            log_keeper.poll()
+            self._reload_dags_if_settings_changed()
             time.sleep(POLL_SECONDS)
+
+    def _reload_dags_if_settings_changed(self) -> None:
+        """Apply new schedules at once. By itself, Airflow reads the DAGs only every few minutes."""
+        modified = _modification_time(self._home.settings_file)
+        if modified == self._settings_modified:
+            return
+        self._settings_modified = modified
+        try:
+            with Client(self._home, self.url) as client:
+                client.reload_dags()
+        except (EnvironmentFault, OSError) as error:
+            logger.warning("The changed settings will reach the DAGs in a few minutes. %s", describe(error))
 
     def _migrate_database(self) -> None:
         exit_status = self._launch("db", "migrate").wait()
@@ -101,16 +128,19 @@ class Service:
         self._cleanup.callback(self._files.address.unlink, missing_ok=True)
 
     def _launch(self, name: str, *arguments: str) -> subprocess.Popen[bytes]:
-        with open(self._files.logs / f"{name}.log", "ab") as log:
-            self._running[name] = subprocess.Popen(
-                [*WATCHDOG_COMMAND, *AIRFLOW_COMMAND, name, *arguments],
-                env=self._files.environment(self._port),
-                cwd=self._home.airflow,
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,
-            )
+        log = self._files.logs / f"{name}.log"
+        log_bytes = self._home.settings.housekeeping.log_bytes // LOG_FILES_IN_CAP
+        environment = self._files.environment(self._port)
+        if name == "api-server":
+            environment["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"] = self._files.api_server_database_url
+        self._running[name] = subprocess.Popen(
+            [*WATCHDOG_COMMAND, log, str(log_bytes), *AIRFLOW_COMMAND, name, *arguments],
+            env=environment,
+            cwd=self._home.airflow,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+        )
         return self._running[name]
 
     def _stop(self) -> None:
@@ -129,6 +159,13 @@ class Service:
     def _stopped_error(self, name: str) -> EnvironmentFault:
         status = self._running[name].returncode
         return EnvironmentFault(f"`airflow {name}` stopped with status {status}. See {self._files.logs / name}.log")
+
+
+def _modification_time(path: Path) -> int | None:
+    try:
+        return path.stat().st_mtime_ns
+    except FileNotFoundError:  # an editor is replacing it
+        return None
 
 
 def _free_port(port: int) -> int:

@@ -1,6 +1,7 @@
 """Runs a command until it exits or this process's standard input closes, then stops everything that it started.
 
 Standard input closes however the supervisor ends, even by SIGKILL, so Airflow is never left running.
+The arguments are a log file for the command's output, the size at which that is rotated, and the command.
 """
 
 import ctypes
@@ -9,27 +10,35 @@ import select
 import signal
 import subprocess
 import sys
+import threading
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
+from aipflow.service.log_rotation import copy_to_log, cut_to_size
+
 GRACE_SECONDS = 8
-POLL_SECONDS = 0.2
+POLL_SECONDS = 0.5
 PR_SET_CHILD_SUBREAPER = 36
 
 
-def supervise(command: list[str]) -> int:
+def supervise(command: list[str], log: Path, log_bytes: int) -> int:
     """Run the command, stop all of its descendants afterwards, and return its exit status."""
     if sys.platform == "linux":
         # Tasks start sessions of their own. This keeps them our descendants when their parents die.
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    child = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    cut_to_size(log, log_bytes)
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+    log_writer = threading.Thread(target=copy_to_log, args=(child.stdout, log, log_bytes), daemon=True)
+    log_writer.start()
     with suppress(KeyboardInterrupt):
         while child.poll() is None and not _wait_for_end_of_input(POLL_SECONDS):
             _reap_orphans(child.pid)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     _stop_descendants()
+    log_writer.join(GRACE_SECONDS)
     return child.returncode or 0
 
 
@@ -62,4 +71,5 @@ def _stop_descendants() -> None:
 
 
 if __name__ == "__main__":
-    sys.exit(supervise(sys.argv[1:]))
+    log_file, file_bytes, *arguments = sys.argv[1:]
+    sys.exit(supervise(arguments, Path(log_file), int(file_bytes)))

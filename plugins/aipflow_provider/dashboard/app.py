@@ -17,6 +17,7 @@ from aipflow_provider.dashboard.access import require_login
 from aipflow_provider.dashboard.addresses import airflow_url, url
 from aipflow_provider.dashboard.api import api, monitoring
 from aipflow_provider.dashboard.downloads import downloads
+from aipflow_provider.dashboard.housekeeping import housekeeping
 from aipflow_provider.dashboard.openapi import SCHEMAS
 from aipflow_provider.dashboard.pages import pages
 from aipflow_provider.dashboard.rendering import error_page
@@ -34,7 +35,7 @@ SECURITY_HEADERS = {
 PERMISSION_ADVICE = "Let the user that runs the service read and write it. `aipflow doctor` looks for more such files."
 
 app = FastAPI(title="aipflow", version=__version__, openapi_url=None)
-for router in (api, downloads, monitoring, pages):
+for router in (api, downloads, housekeeping, monitoring, pages):
     app.include_router(router)
 
 
