@@ -21,6 +21,8 @@ from aipflow.cli.output import (
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
 from aipflow.service.configuration import USER, ServiceFiles
+from aipflow.service.logins import login_advice, uses_fab
+from aipflow.service.proxy import public_url
 from aipflow.service.supervisor import Service
 from aipflow.service.upkeep import own_airflow
 from aipflow.workflows.housekeeping.removal import Cleanup
@@ -53,12 +55,17 @@ def start_service(service: Service, *, quietly: bool = False) -> None:
 
 def _print_how_to_log_in(home: Home, url: str, options: Namespace) -> None:
     password_file = ServiceFiles(home).passwords
+    address = public_url(home) or url
     if options.json:
-        print_json({"url": url, "user": USER, "password_file": str(password_file)})
+        clear_passwords = None if uses_fab(home) else str(password_file)
+        print_json({"url": url, "public_url": address, "user": USER, "password_file": clear_passwords})
         return
     submit_command = command_line(options, "ingest", "--submit", "PATH")
-    print_line("aipflow is ready at ", styled(f"{url}/plugin/aipflow", "bold"))
-    print_line(f"Log in as {USER}, with the password in {password_file}")
+    print_line("aipflow is ready at ", styled(f"{address}/plugin/aipflow", "bold"))
+    if uses_fab(home):
+        print_line(login_advice(home))
+    else:
+        print_line(f"Log in as {USER}, with the password in {password_file}")
     print_line(f"Next: drop a delivery into {home.inbox}, or run {submit_command}")
     print_line("Ctrl-C stops the service.")
 

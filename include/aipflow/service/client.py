@@ -13,6 +13,7 @@ from aipflow.home import Home
 from aipflow.model.outcome import Outcome
 from aipflow.model.text import timestamp, writable
 from aipflow.service.configuration import USER, ServiceFiles
+from aipflow.service.logins import service_token_file
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.request import IngestRequest
 from aipflow.workflows.ingest.steps import conclude
@@ -23,7 +24,7 @@ DAGS = ("ingest", "submission_update", "technology_watch", "migration", "fixity_
 
 
 class Client:
-    """A connection to Airflow's REST API, as the admin user. Use it as a context manager.
+    """A connection to Airflow's REST API, as the admin user or with the service's token. Use it as a context manager.
 
     Without a `url`, it connects to the service that is running on the home.
     """
@@ -76,8 +77,12 @@ class Client:
             raise EnvironmentFault(f"The service at {self._url} does not answer: {error}.") from error
 
     def _log_in(self) -> None:
-        response = self._http.post("/auth/token", json={"username": USER, "password": self._files.password()})
-        token = response.raise_for_status().json()["access_token"]
+        token_file = service_token_file(self._home)
+        if token_file.exists():
+            token = token_file.read_text().strip()
+        else:
+            response = self._http.post("/auth/token", json={"username": USER, "password": self._files.password()})
+            token = response.raise_for_status().json()["access_token"]
         self._http.headers["Authorization"] = f"Bearer {token}"
 
     def deliver(self, requests: Sequence[IngestRequest], progress: Callable[[str], None]) -> list[Outcome]:

@@ -8,7 +8,9 @@ import sys
 from pathlib import Path
 
 from aipflow.home import Home
+from aipflow.service.logins import login_variables, prepare_fab, uses_fab
 from aipflow.service.pools import LARGE_DELIVERIES
+from aipflow.service.proxy import proxy_variables
 from aipflow.system.disk import locked, write_atomically
 
 HOST = "127.0.0.1"
@@ -39,17 +41,24 @@ class ServiceFiles:
 
     def prepare(self) -> None:
         """Create the service's folders, and any password, key or token that does not exist yet."""
-        # Airflow writes secrets of its own into its folder, without restricting their permissions.
-        self.home.airflow.mkdir(mode=0o700, exist_ok=True)
+        self.make_metrics_token()
         self.logs.mkdir(parents=True, exist_ok=True)
         self.home.dags.mkdir(exist_ok=True)
-        self._write_passwords()
+        if uses_fab(self.home):
+            prepare_fab(self.home)
+        else:
+            self._write_passwords()
         keys = {
             "AIRFLOW__API_AUTH__JWT_SECRET": secrets.token_urlsafe(64),
             "AIRFLOW__API__SECRET_KEY": secrets.token_urlsafe(32),
             "AIRFLOW__CORE__FERNET_KEY": new_fernet_key(),
         }
         _write_secret_once(self.keys, json.dumps(keys))
+
+    def make_metrics_token(self) -> None:
+        """Create the folder for secrets, and the token for a monitoring system, unless they exist."""
+        # Airflow writes secrets of its own into its folder, without restricting their permissions.
+        self.home.airflow.mkdir(mode=0o700, exist_ok=True)
         _write_secret_once(self.metrics_token, secrets.token_hex(24))
 
     def _write_passwords(self) -> None:
@@ -57,16 +66,17 @@ class ServiceFiles:
         existing = {}
         if self.passwords.exists():
             existing = json.loads(self.passwords.read_text() or "{}")
-        passwords = {login: existing.get(login) or secrets.token_hex(12) for login in self._roles()}
+        passwords = {login: existing.get(login) or secrets.token_hex(12) for login in self.roles()}
         write_atomically(self.passwords, f"{json.dumps(passwords, indent=1)}\n".encode(), mode=OWNER_ONLY)
 
-    def _roles(self) -> dict[str, str]:
+    def roles(self) -> dict[str, str]:
+        """Return the role of each login."""
         return {**self.home.settings.access.users, USER: "admin"}
 
     @property
     def users(self) -> str:
         """The logins and their roles, in the notation of Airflow's simple auth manager."""
-        return ",".join(f"{login}:{role.replace('operator', 'op')}" for login, role in self._roles().items())
+        return ",".join(f"{login}:{role.replace('operator', 'op')}" for login, role in self.roles().items())
 
     @property
     def database_url(self) -> str:
@@ -101,6 +111,8 @@ class ServiceFiles:
             **_as_variables(self._default_options()),
             **os.environ,
             **_as_variables(self._fixed_options(port)),
+            **proxy_variables(self.home),
+            **login_variables(self.home),
             **json.loads(self.keys.read_text()),
             "AIRFLOW_HOME": str(self.home.airflow),
             "AIRFLOW_CONFIG": str(self.home.airflow / "airflow.cfg"),

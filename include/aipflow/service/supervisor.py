@@ -15,6 +15,7 @@ from aipflow.errors import EnvironmentFault, WrongCall, describe
 from aipflow.home import Home
 from aipflow.service.client import Client
 from aipflow.service.configuration import AIRFLOW_COMMAND, HOST, ServiceFiles
+from aipflow.service.logins import sync_logins
 from aipflow.service.pools import size_pools
 from aipflow.service.systemd import notify_ready
 from aipflow.service.upkeep import LogKeeper
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 # The arguments of each Airflow process. The log servers are left out, as they would listen on every interface.
 AIRFLOW_PROCESSES = (
-    ("api-server",),
+    ("api-server", "--proxy-headers"),
     ("dag-processor",),
     ("scheduler", "--skip-serve-logs"),
     ("triggerer", "--skip-serve-logs"),
@@ -69,6 +70,7 @@ class Service:
         progress("preparing Airflow's database")
         self._migrate_database()
         size_pools(self._home, self._files.database_url)
+        sync_logins(self._home, self._files.environment(self._port))
         progress("starting Airflow")
         for arguments in AIRFLOW_PROCESSES:
             self._launch(*arguments)
