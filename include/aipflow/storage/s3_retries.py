@@ -71,3 +71,5 @@ FAIL_FAST = RetryPolicy(
     deadline=5,
     forced_config={"connect_timeout": 4, "read_timeout": 4, "retries": ONE_ATTEMPT},
 )
+# For a watched prefix, which is asked again soon, but whose pages of keys may take a while.
+POLLING = RetryPolicy(while_busy=3, while_silent=0.3, resumptions=0, deadline=20)

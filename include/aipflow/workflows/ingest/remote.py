@@ -3,14 +3,14 @@
 botocore is slow to import, so the modules that use it are imported only when a delivery is on S3.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from aipflow.home import Home
-from aipflow.model.finding import Finding, Refusal
+from aipflow.model.finding import Finding, Refusal, warning
 from aipflow.model.receipt import Receipt
 from aipflow.model.s3_address import parse_s3
 from aipflow.storage.work_folders import scratch_folder
@@ -68,7 +68,22 @@ def receive_remote(
     source = S3Source(home, parse_s3(request.location))
     with refusing_what_cannot_be_read(source.address), scratch_folder(home, "fetch") as scratch:
         delivery = _list_as_requested(home, request, source)
-        return Fetcher(source, delivery, home.settings.limits).fetch(target, scratch, copied)
+        receipt, findings = Fetcher(source, delivery, home.settings.limits).fetch(target, scratch, copied)
+    return receipt, [*findings, *_warnings_if_watched(request)]
+
+
+def _warnings_if_watched(request: IngestRequest) -> Iterator[Finding]:
+    watched = request.watched
+    if watched and watched.is_unconfirmed:
+        message = (
+            "It is not known to be complete, as S3 does not show whether more files were to come. Compare the files "
+            "in the receipt with those that were sent. To remove this doubt, send a zip or a bag; or have "
+            "`inbox.marker` set, and send a marker file last."
+        )
+        yield warning("DELIVERY-UNCONFIRMED", request.location, message)
+    if watched and watched.earlier_aip:
+        message = f"It has changed since it was stored as {watched.earlier_aip}, which may therefore be incomplete."
+        yield warning("DELIVERY-AGAIN", request.location, message)
 
 
 def _list_as_requested(home: Home, request: IngestRequest, source: "S3Source") -> "RemoteDelivery":

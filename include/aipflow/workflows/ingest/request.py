@@ -26,6 +26,8 @@ class WatchedDelivery(Struct, frozen=True):
     files: int
     bytes: int
     newest: int  # the time of its last upload, in seconds
+    is_unconfirmed: bool = False  # nothing showed that all its files had come
+    earlier_aip: str = ""  # which holds what was at its address before
 
 
 class IngestRequest(Struct, frozen=True):
