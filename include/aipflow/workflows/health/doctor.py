@@ -30,6 +30,8 @@ from aipflow.workflows.copies.comparison import compare_listings
 from aipflow.workflows.copies.status import concerns_of_copies, copy_summaries
 from aipflow.workflows.health import safeguards
 from aipflow.workflows.health.overview import LOW_ON_SPACE
+from aipflow.workflows.ingest.inbox.status import inbox_concerns
+from aipflow.workflows.ingest.sources import source_prefixes
 from aipflow.workflows.migration.recipes import Recipe, Recipes
 
 
@@ -106,6 +108,26 @@ def _check_replicas(home: Home) -> _Passed:
     if comparison.faults:
         raise EnvironmentFault(" ".join([*comparison.faults, *comparison.lines]))
     return _Passed(" ".join(comparison.lines), warning=not comparison.is_up_to_date)
+
+
+def _check_inbox(home: Home) -> _Passed:
+    concerns = inbox_concerns(home)
+    if faults := [concern.text for concern in concerns if concern.is_grave]:
+        raise EnvironmentFault(" ".join(faults))
+    return _with_warnings(f"{home.inbox}.", [concern.text for concern in concerns])
+
+
+def _check_prefixes(home: Home) -> _Passed:
+    """Ask S3 about each source and watched prefix."""
+    if not source_prefixes(home):
+        return _Passed("no source is on S3")
+    from aipflow.workflows.health.prefixes import try_prefixes  # slow to import
+
+    trials = try_prefixes(home)
+    if faults := [trial.fault for trial in trials if trial.fault]:
+        raise EnvironmentFault(" ".join(faults))
+    addresses = ", ".join(trial.address for trial in trials)
+    return _with_warnings(f"{addresses} can be listed.", [trial.warning for trial in trials if trial.warning])
 
 
 def _check_fixity(home: Home) -> _Passed:
@@ -248,6 +270,8 @@ CHECKS: dict[str, Callable[[Home], _Passed]] = {
     "catalogue": _check_catalogue,
     "replicas": _check_replicas,
     "fixity": _check_fixity,
+    "inbox": _check_inbox,
+    "sources": _check_prefixes,
     "identification": _check_identification,
     "validators": _check_validators,
     "malware": _check_malware,
