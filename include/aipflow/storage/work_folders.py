@@ -38,19 +38,24 @@ def scratch_folder(home: Home, purpose: str) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def sweep(home: Home) -> None:
-    """Remove from `work/` whatever is no longer in use."""
+def sweep(home: Home, *, dry_run: bool = False) -> list[Path]:
+    """Remove from `work/` whatever is no longer in use, and return its paths. A dry run removes nothing."""
+    abandoned = []
     idle_since = time.time() - home.settings.storage.work_days * SECONDS_IN_A_DAY
     for path in list(home.work.iterdir()):
         with suppress(BlockingIOError, FileNotFoundError):  # it is in use, or has just been removed
             if path.is_dir():
-                _remove_if_abandoned(home, path, idle_since)
+                if _remove_if_abandoned(home, path, idle_since, dry_run=dry_run):
+                    abandoned.append(path)
             elif path.stat().st_mtime < idle_since:
-                path.unlink()
+                if not dry_run:
+                    path.unlink()
+                abandoned.append(path)
+    return abandoned
 
 
-def _remove_if_abandoned(home: Home, folder: Path, idle_since: float) -> None:
-    """Remove a folder whose work has ended. Raises BlockingIOError if one of its locks is held.
+def _remove_if_abandoned(home: Home, folder: Path, idle_since: float, *, dry_run: bool) -> bool:
+    """Remove a folder if its work has ended, and tell whether it has. Raises BlockingIOError if it is locked.
 
     A job of the service has no owner between its tasks, so it stays until it has a report or has long been idle.
     """
@@ -64,5 +69,7 @@ def _remove_if_abandoned(home: Home, folder: Path, idle_since: float) -> None:
         is_scratch = "-" in folder.name  # a scratch folder is named PURPOSE-RANDOM, and a job's ID has no hyphen
         has_ended = had_owner or is_scratch or (home.reports / f"{folder.name}.json").exists()
         awaits_purge = (home.state / "purging" / folder.name).exists()  # format 1 kept a rebuilt object here
-        if (has_ended or folder.stat().st_mtime < idle_since) and not awaits_purge:
+        is_abandoned = (has_ended or folder.stat().st_mtime < idle_since) and not awaits_purge
+        if is_abandoned and not dry_run:
             shutil.rmtree(folder, ignore_errors=True)
+        return is_abandoned
