@@ -12,16 +12,16 @@ from openlineage.client.generated.symlinks_dataset import Identifier, SymlinksDa
 
 from aipflow.home import Home
 from aipflow.model.outcome import Migrated, Outcome
+from aipflow.model.s3_address import is_s3, parse_s3
+from aipflow.model.text import writable
 from aipflow.package.identifiers import uri_of
 from aipflow.repository.holdings import Holdings
-from aipflow.workflows.ingest.inbox.waiting import WORKING
-
-S3_SCHEME = "s3://"
+from aipflow.workflows.ingest.inbox.names import WORKING
 
 
 def lineage_of(home: Home, delivery_paths: Sequence[str], stored: Sequence[Outcome | Migrated]) -> Any:
     """Return what a task read and wrote: the deliveries that it received, and the versions that it stored."""
-    inputs = [delivery_dataset(home, path) for path in delivery_paths]
+    inputs = [delivery_dataset(home, writable(path)) for path in delivery_paths]
     outputs = []
     holdings = Holdings.open(home)
     for result in stored:
@@ -37,9 +37,9 @@ def lineage_of(home: Home, delivery_paths: Sequence[str], stored: Sequence[Outco
 
 def delivery_dataset(home: Home, path: str) -> Dataset:
     """Name a delivery as OpenLineage names a file or an S3 object, so that it meets the job that wrote it."""
-    if path.startswith(S3_SCHEME):
-        bucket, _, key = path.removeprefix(S3_SCHEME).partition("/")
-        return Dataset(namespace=f"{S3_SCHEME}{bucket}", name=key.rstrip("/") or "/")
+    if is_s3(path):
+        address = parse_s3(path)
+        return Dataset(namespace=f"s3://{address.bucket}", name=address.key.rstrip("/") or "/")
     if Path(path).is_relative_to(home.inbox / WORKING):  # its producer does not know where it was moved to
         return Dataset(namespace="file", name=str(home.inbox / Path(path).name))
     return Dataset(namespace="file", name=path)
