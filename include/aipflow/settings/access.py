@@ -5,7 +5,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from aipflow.model.s3_address import is_s3
 from aipflow.settings.section import NonEmptyText, Section
+from aipflow.settings.storage import require_s3_addresses
 
 Login = Annotated[str, Meta(pattern=r"^[\w.@-]+\Z")]
 Role = Literal["viewer", "operator", "admin"]
@@ -51,6 +53,7 @@ class AccessSettings(Section, frozen=True):
     ldap: LdapSettings | None = None
 
     def __post_init__(self) -> None:
+        require_s3_addresses("sources", filter(is_s3, self.sources))
         if self.base_url:
             require_base_url(self.base_url, setting="base_url")
         if self.ldap and self.auth_manager != "fab":

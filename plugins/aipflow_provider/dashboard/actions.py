@@ -29,7 +29,7 @@ from aipflow.workflows.ingest.inbox.taking import new_place, open_job
 from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries, seconds_unchanged
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.request import IngestRequest, as_update, request_for, with_decisions
-from aipflow.workflows.ingest.sources import require_source
+from aipflow.workflows.ingest.sources import require_source_location
 from aipflow.workflows.migration.decisions import decide, decision_by
 from aipflow_provider.dashboard import airflow_state
 from aipflow_provider.dashboard.access import Caller
@@ -79,7 +79,7 @@ def submit_deliveries(request: Request, caller: Caller, holdings: Holdings, form
     caller.require_write_access(request, dag)
     target = holdings.aip(aip_name).id if aip_name else None
 
-    def request_for_path(path: Path) -> IngestRequest:
+    def request_for_path(path: Path | str) -> IngestRequest:
         ingest_request = _ingest_request(path, caller, form)
         if mode == "ingest":
             return ingest_request
@@ -90,7 +90,7 @@ def submit_deliveries(request: Request, caller: Caller, holdings: Holdings, form
     return Started(jobs=job_ids, run=airflow_state.start_run(request, caller, dag, {"jobs": job_ids}))
 
 
-def _ingest_request(path: Path, caller: Caller, form: FormData) -> IngestRequest:
+def _ingest_request(path: Path | str, caller: Caller, form: FormData) -> IngestRequest:
     field_lines = [line for text in _texts(form, "fields") for line in LINE_BREAK.split(text)]
     return with_decisions(
         request_for(path, strict=_text(form, "strict") in ("on", "true"), user=caller.name),
@@ -101,7 +101,7 @@ def _ingest_request(path: Path, caller: Caller, form: FormData) -> IngestRequest
     )
 
 
-def _open_jobs(home: Home, form: FormData, request_for_path: Callable[[Path], IngestRequest]) -> list[Job]:
+def _open_jobs(home: Home, form: FormData, request_for_path: Callable[[Path | str], IngestRequest]) -> list[Job]:
     """Open a job for each upload, each delivery picked from the inbox, and any named path."""
     # Everything is checked before the first job is opened, so that a mistake in the form leaves no job behind.
     openers = []
@@ -128,9 +128,9 @@ def _require_in_inbox(home: Home, encoded_name: str) -> Path:
     return path
 
 
-def _require_under_source(home: Home, path: str) -> Path:
+def _require_under_source(home: Home, path: str) -> str:
     try:
-        return require_source(home, Path(path))
+        return require_source_location(home, path)
     except Refusal as refusal:
         raise HTTPException(HTTPStatus.FORBIDDEN, f"{path}: {refusal}") from refusal
 

@@ -19,7 +19,7 @@ from aipflow.workflows.copies.status import concerns_of_copies, copies_of, note_
 from aipflow.workflows.edit.diff import difference
 from aipflow.workflows.health import overview, safeguards
 from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries
-from aipflow.workflows.ingest.sources import source_folders
+from aipflow.workflows.ingest.sources import source_folders, source_prefixes
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.watch.report import watch
 from aipflow.workflows.watch.risks import files_by_risk
@@ -86,7 +86,7 @@ def deliveries_page(
         inbox=[(encode_path(name), writable(name)) for name in inbox_names],
         malware_notice=writable(safeguards.malware_notice(home)),
         is_automatic=home.settings.inbox.automatic,
-        sources=[writable(str(folder)) for folder in source_folders(home)],
+        sources=[writable(str(source)).rstrip("/") for source in (*source_folders(home), *source_prefixes(home))],
     )
 
 

@@ -9,6 +9,8 @@ from airflow.sdk import BaseOperator, Context
 from airflow.sdk.definitions._internal.expandinput import ListOfDictsExpandInput
 from airflow.sdk.exceptions import AirflowFailException
 
+from aipflow_provider.connections import share_connections
+
 if TYPE_CHECKING:
     from aipflow.home import Home
     from aipflow.model.finding import Finding
@@ -58,6 +60,7 @@ class HomeOperator(BaseOperator):
     def _open_home(self) -> "Home":
         from aipflow.home import Home
 
+        share_connections()
         return Home(self.home)
 
     def _open_holdings(self) -> "Holdings":
