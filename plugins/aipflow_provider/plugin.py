@@ -4,8 +4,12 @@ from typing import Any, ClassVar
 
 from airflow.plugins_manager import AirflowPlugin
 
+from aipflow_provider.connections import share_connections
 from aipflow_provider.dashboard.addresses import MOUNT_POINT, url
+from aipflow_provider.dashboard.hosting import with_metrics_token, with_optional_prefix
 from aipflow_provider.single_writer import root_middlewares
+
+share_connections()  # in every Airflow process, as each loads the plugins
 
 
 class _LazyDashboard:
@@ -26,7 +30,11 @@ class AipflowPlugin(AirflowPlugin):
 
     name = "aipflow"
     fastapi_apps: ClassVar[list[Any]] = [{"app": _LazyDashboard(), "url_prefix": MOUNT_POINT, "name": "aipflow"}]  # type: ignore[misc]
-    fastapi_root_middlewares = root_middlewares()
+    fastapi_root_middlewares: ClassVar[list[Any]] = [  # type: ignore[misc]
+        *root_middlewares(),
+        {"middleware": with_metrics_token, "name": "aipflow metrics token"},
+        {"middleware": with_optional_prefix, "name": "aipflow optional prefix"},
+    ]
     external_views: ClassVar[list[Any]] = [  # type: ignore[misc]
         {"name": "aipflow", "href": url(""), "destination": "nav", "url_route": "aipflow"}
     ]

@@ -63,7 +63,14 @@ class Caller:
 async def require_login(request: Request, bearer: _Bearer) -> Caller:
     """Return the user that the bearer token or the cookie names. Refuses one who may not view the archive."""
     token = bearer.credentials if bearer else request.cookies.get(COOKIE_NAME_JWT_TOKEN, "")
-    caller = Caller(user=await resolve_user_from_token(token), token=token, by_cookie=not bearer)
+    try:
+        user = await resolve_user_from_token(token)
+    except HTTPException as error:
+        if bearer:
+            raise
+        # Airflow answers 403 to a cookie from before a change of password, whose owner only has to log in again.
+        raise HTTPException(HTTPStatus.UNAUTHORIZED, error.detail) from error
+    caller = Caller(user=user, token=token, by_cookie=not bearer)
     if not caller.may("GET"):
         raise HTTPException(HTTPStatus.FORBIDDEN, "Your login is not allowed to view the archive.")
     return caller
@@ -71,8 +78,10 @@ async def require_login(request: Request, bearer: _Bearer) -> Caller:
 
 async def require_login_or_metrics_token(request: Request, bearer: _Bearer) -> None:
     """Let a monitoring system in with the home's metrics token, and anyone else with a login."""
-    path = ServiceFiles(Home()).metrics_token
-    metrics_token = path.read_bytes().strip() if path.exists() else b""
+    files = ServiceFiles(Home())
+    if not files.metrics_token.exists():
+        files.make_metrics_token()
+    metrics_token = files.metrics_token.read_bytes().strip()
     if bearer and metrics_token and hmac.compare_digest(bearer.credentials.encode(errors="replace"), metrics_token):
         return
     await require_login(request, bearer)
