@@ -1,5 +1,6 @@
-"""The service, mail server and browser that the dashboard's tests share."""
+"""The service behind nginx, mail server and browser that the dashboard's tests share."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,8 @@ from support.browser import logged_in
 from support.builders import bag, folder
 from support.dashboard import HOSTILE, HostileRecords, Mailbox
 from support.judges import documented, stored
-from support.running import RunningService, free_port, launched
+from support.proxy import ProxiedService, Proxy
+from support.running import free_port, launched
 
 
 @pytest.fixture(scope="module")
@@ -25,8 +27,10 @@ def mail():
 @pytest.fixture(scope="module")
 def service(tmp_path_factory, mail):
     home = tmp_path_factory.mktemp("dashboard") / "archive"
+    proxy = Proxy(home.parent / "nginx")
     settings = [
         "[access]",
+        f'base_url = "{proxy.public_url}"',
         f'sources = ["{home.parent / "share"}"]',
         'users = { reader = "viewer", archivist = "operator" }',
         "[inbox]",
@@ -36,7 +40,9 @@ def service(tmp_path_factory, mail):
     folder(home, {"aipflow.toml": "\n".join(settings)})
     smtp = f"smtp://127.0.0.1:{mail.port}?disable_ssl=true&disable_tls=true"
     with launched(home, AIRFLOW_CONN_SMTP_DEFAULT=smtp) as process:
-        yield RunningService(home, process)
+        url = json.loads(process.stdout.readline())["url"]
+        with proxy.serving(url):
+            yield ProxiedService(home, url, proxy)
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
-"""The dashboard, its API, the inbox and the notices, on the real service and in a real browser."""
+"""The dashboard, its API, the inbox and the notices, on the real service behind nginx and in a real browser."""
 
 import io
 import json
+import os
 import re
+import tarfile
 
 import httpx
 import openpyxl
@@ -29,6 +31,7 @@ from support.dashboard import (
     upload,
 )
 from support.judges import assert_valid_eark, stored
+from support.proxy import PREFIX, PUBLIC_HOST
 from support.running import wait_for
 from support.specimens import (
     add_rule,
@@ -66,13 +69,13 @@ def test_each_optional_part_that_is_lacking_leads_to_its_page(page, warning):
 
 
 def test_it_is_in_airflows_navigation(page):
-    page.goto("/")
+    page.goto("../")
     page.locator("a[href$='plugin/aipflow']").click()
     expect(page.frame_locator("iframe").get_by_role("heading", level=1)).to_have_text("3 items need attention")
     photograph(page, "in-airflow")
 
 
-def test_an_archivist_goes_from_a_faulty_sip_to_a_migrated_download(page, archive, mail, tmp_path):
+def test_an_archivist_goes_from_a_faulty_sip_to_a_migrated_download(page, service, archive, mail, tmp_path):
     add_rule(archive, "fmt/116", "tiff", "pillow", approval=True)
     files = {"master/quay.bmp": picture("bmp"), "master/minutes.txt": FILES["minutes.txt"]}
     page.goto("")
@@ -86,7 +89,7 @@ def test_an_archivist_goes_from_a_faulty_sip_to_a_migrated_download(page, archiv
 
     upload(page, packed(drf_sip(tmp_path / "fixed", files=files), "zip"))
     expect(page.get_by_role("heading", name="Stored")).to_be_visible()
-    wait_for(lambda: page.request.get("api/approvals").json())
+    wait_for(lambda: service.http.get("/aipflow/api/approvals").json())
     page.goto("")
     photograph(page, "health-waiting")
     page.get_by_role("link", name="A migration is waiting for approval").click()
@@ -231,6 +234,53 @@ def test_the_api_answers_as_it_is_described(service, hostile):
         jsonschema.validate(service.http.get(f"/aipflow{path}?old=1&new=2").json(), schema)
 
 
+def test_every_address_that_the_dashboard_gives_has_the_prefix(page, service, hostile):
+    for name in (*PAGES, f"holdings/{hostile.aip_id}", f"deliveries/{hostile.job_id}"):
+        page.goto(name)
+        addresses = page.evaluate("[...document.links, ...document.forms].map(node => node.href ?? node.action)")
+        own_addresses = [address for address in addresses if PUBLIC_HOST in address]
+        assert all(address.startswith(f"{service.proxy.public_url}/") for address in own_addresses), name
+
+    assert service.http.get("/aipflow/api/openapi.json").json()["servers"] == [{"url": f"{PREFIX}/aipflow"}]
+    assert [cookie["secure"] for cookie in page.context.cookies() if cookie["name"] == "_token"] == [True]
+
+
+def test_a_login_leads_back_to_the_page_that_was_asked_for(service):
+    browser = service.client()
+    browser.headers.update({"Accept": "text/html", "Cookie": "_token=from-before-a-change-of-password"})
+
+    login = httpx.URL(browser.get("/aipflow/holdings?q=a%26b").headers["location"])
+
+    assert login.path == f"{PREFIX}/api/v2/auth/login"
+    assert login.params["next"] == f"{PREFIX}/aipflow/holdings?q=a%26b"
+
+
+def test_the_machine_itself_needs_neither_the_proxy_nor_the_prefix(service, tmp_path):
+    token = (service.home / "airflow/metrics-token").read_text().strip()
+    for prefix in ("", PREFIX):
+        metrics = f"{service.url}{prefix}/aipflow/metrics"
+        assert httpx.get(metrics, headers={"Authorization": f"Bearer {token}"}, trust_env=False).is_success
+    assert service.client().get("/execution/health").status_code == 404
+
+    status, [outcome], _ = service.aipflow("ingest", "--submit", folder(tmp_path / "box", {"a.txt": "submitted"}))
+
+    assert (status, outcome["status"]) == (0, "stored")
+
+
+def test_a_large_upload_and_its_download_pass_the_proxy(service):
+    content = os.urandom(20 << 20)  # nginx allows 1 MiB unless it is told otherwise
+
+    started = service.http.post("/aipflow/api/deliveries", files={"file": ("noise.bin", content)}).json()
+    assert service.ended("ingest", started["run"])["state"] == "success"
+    aip_id = service.http.get(f"/aipflow/api/deliveries/{started['jobs'][0]}").json()["id"]
+    download = service.http.get(f"/aipflow/api/aips/{aip_id}/download")
+
+    assert "gzip" not in download.headers.get("content-encoding", "")
+    with tarfile.open(fileobj=io.BytesIO(download.content)) as tar:
+        [member] = [member for member in tar if member.name.endswith("noise.bin")]
+        assert tar.extractfile(member).read() == content
+
+
 def test_a_path_must_lie_under_a_source_folder(service, archive, tmp_path):
     share = service.home.parent / "share"
     outside = folder(tmp_path / "private")
@@ -261,7 +311,7 @@ def test_the_inbox_takes_deliveries_and_updates_with_no_command(service, archive
 
 def test_a_failed_run_says_why_without_a_log_or_leaving_the_dashboard(page, service):
     assert service.trigger("fixity_audit", aips=[HOSTILE])["state"] == "failed"
-    page.goto("/plugin/aipflow")
+    page.goto("../plugin/aipflow")
     frame = page.frame_locator("iframe")
     frame.get_by_role("link", name=re.compile("fixity_audit failed.*planted")).click()
     row = frame.get_by_role("row").filter(has_text="fixity_audit")

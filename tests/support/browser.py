@@ -8,17 +8,24 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 from support.judges import need
+from support.proxy import PUBLIC_HOST, ProxiedService
 
 expect.set_options(timeout=120_000)
 
 
 @contextmanager
 def logged_in(service, user):
-    """Yield a page that is logged in through Airflow's own form, and check that it requests no other server."""
+    """Yield a page that is logged in through Airflow's own form, and check that it requests no other address."""
     need("chromium")
+    address = service.proxy.public_url if isinstance(service, ProxiedService) else service.url
+    options = ["--no-proxy-server", f"--host-resolver-rules=MAP {PUBLIC_HOST} 127.0.0.1"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(base_url=f"{service.url}/aipflow/", viewport={"width": 1280, "height": 800})
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=options)
+        page = browser.new_page(
+            base_url=f"{address}/aipflow/",
+            viewport={"width": 1280, "height": 800},
+            ignore_https_errors=True,  # the proxy's certificate is self-signed
+        )
         page.set_default_timeout(120_000)
         requested = []
         page.on("request", lambda request: requested.append(request.url))
@@ -28,7 +35,7 @@ def logged_in(service, user):
         page.keyboard.press("Enter")
         page.wait_for_url("**/aipflow/")
         yield page
-        assert [url for url in requested if url.startswith("http") and not url.startswith(service.url)] == []
+        assert [url for url in requested if url.startswith("http") and not url.startswith(f"{address}/")] == []
 
 
 def photograph(page, name):
