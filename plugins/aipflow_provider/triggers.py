@@ -1,10 +1,12 @@
 """The triggers that start a DAG when something changes outside Airflow."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from typing import Any, Protocol
 
 from airflow.triggers.base import BaseEventTrigger, TriggerEvent
+
+from aipflow_provider.connections import share_connections
 
 POLL_SECONDS = 2
 
@@ -13,9 +15,14 @@ class _Watcher(Protocol):
     def has_news(self) -> bool: ...
 
 
-async def _events(watcher: _Watcher) -> AsyncIterator[TriggerEvent]:
+def _any_has_news(watchers: Sequence[_Watcher]) -> bool:
+    news = [watcher.has_news() for watcher in watchers]  # each is asked, so that one event stands for all
+    return any(news)
+
+
+async def _events(*watchers: _Watcher) -> AsyncIterator[TriggerEvent]:
     while True:
-        if await asyncio.to_thread(watcher.has_news):
+        if await asyncio.to_thread(_any_has_news, watchers):
             yield TriggerEvent({})  # type: ignore[no-untyped-call]
         await asyncio.sleep(POLL_SECONDS)
 
@@ -42,7 +49,7 @@ class ChangeTrigger(BaseEventTrigger):
 
 
 class InboxTrigger(BaseEventTrigger):
-    """Fires when a delivery has finished arriving in the inbox.
+    """Fires when a delivery has finished arriving in the inbox, or under a watched prefix on S3.
 
     :param updates: watch for updates of existing AIPs, instead of new deliveries.
     """
@@ -57,6 +64,8 @@ class InboxTrigger(BaseEventTrigger):
 
     def run(self) -> AsyncIterator[TriggerEvent]:
         """Poll the home, and yield an event whenever there is something new."""
+        from aipflow.workflows.ingest.inbox.remote_watching import PrefixWatcher
         from aipflow.workflows.ingest.inbox.waiting import InboxWatcher
 
-        return _events(InboxWatcher(updates=self.updates))
+        share_connections()
+        return _events(InboxWatcher(updates=self.updates), PrefixWatcher(updates=self.updates))

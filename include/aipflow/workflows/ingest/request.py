@@ -12,7 +12,8 @@ from aipflow.delivery.receiving.sidecar_names import ENDINGS, subject_of
 from aipflow.errors import WrongCall
 from aipflow.model.receipt import decode_path, encode_path
 from aipflow.model.s3_address import is_s3, parse_s3
-from aipflow.model.text import writable
+from aipflow.model.submission import Submission
+from aipflow.model.text import timestamp, writable
 from aipflow.system.users import current_user
 from aipflow.workflows.edit.given_fields import GivenFields, WrittenFields, given_fields
 from aipflow.workflows.ingest.acceptance import rules_to_accept
@@ -56,6 +57,16 @@ class IngestRequest(Struct, frozen=True):
     def is_remote(self) -> bool:
         """Whether the delivery is on S3."""
         return is_s3(self.location)
+
+    def was_met_by(self, submissions: Iterable[Submission]) -> bool:
+        """Tell whether a watched delivery became one of these after its last upload, and is thus being taken twice.
+
+        That happens only if the home has lost its `state/`, as after a restore.
+        """
+        if self.watched is None:
+            return False
+        uploaded = timestamp(self.watched.newest * 10**9)
+        return any(item.source == writable(self.location) and item.received >= uploaded for item in submissions)
 
     @property
     def path(self) -> Path:
