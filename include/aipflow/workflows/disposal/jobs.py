@@ -1,19 +1,24 @@
 """Clearing purged files out of the home, and above all out of the deliveries that are on their way in."""
 
+import logging
 import shutil
 from contextlib import suppress
 
 from aipflow.home import Home
-from aipflow.model.finding import blocking
+from aipflow.model.finding import Finding, blocking
 from aipflow.model.outcome import Status
+from aipflow.package.identifiers import identifier_of
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.purge.traces import purged_files_in, remove_purged_files
 from aipflow.storage.purges import PurgeEntry, decode_register, encode_register, missing_from
 from aipflow.storage.work_folders import BUSY
 from aipflow.system.disk import locked, write_atomically
+from aipflow.workflows.disposal.inbox_copies import LEFT, PurgedContent, clear_done
 from aipflow.workflows.ingest.job import Job
 
 CLEARED = "purges-cleared.jsonl"  # in `state/`: the purges of which the home has been cleared
+
+log = logging.getLogger(__name__)
 
 
 def clear_all_traces(holdings: Holdings) -> None:
@@ -32,7 +37,19 @@ def clear_all_traces(holdings: Holdings) -> None:
             holdings.clear_traces(entry)
             if entry.sizes:
                 _clear_work(home, entry)
+            for finding in clear_inbox(holdings, entry):
+                if finding.rule == LEFT:
+                    log.warning("A purge has left something in %s. %s", finding.location, finding.message)
         write_atomically(register, encode_register([*cleared, *uncleared]))
+
+
+def clear_inbox(holdings: Holdings, entry: PurgeEntry) -> list[Finding]:
+    """Clear the purged AIP's own deliveries in `inbox/_done/`, and return a finding for each."""
+    is_id_reused = entry.whole and holdings.storage.holds(entry.uri)  # so its deliveries may be the new AIP's
+    if entry.revokes or is_id_reused:
+        return []
+    purged = PurgedContent(id=identifier_of(entry.uri), whole=entry.whole, files=entry.files, sizes=entry.sizes)
+    return clear_done(holdings.home, purged)
 
 
 def _clear_work(home: Home, entry: PurgeEntry) -> None:

@@ -23,7 +23,8 @@ from aipflow.repository.reconciliation.reconcile import ReconcileRequest, Reconc
 from aipflow.repository.reconciliation.result import ReconcileResult
 from aipflow.storage.purges import PurgeEntry
 from aipflow.storage.stores import PRIMARY
-from aipflow.workflows.disposal.jobs import clear_all_traces
+from aipflow.workflows.disposal.inbox_copies import CLEARED, LEFT, PurgedContent, clear_done, name_other_copies
+from aipflow.workflows.disposal.jobs import clear_all_traces, clear_inbox
 
 ERRORS_IN_A_REFUSAL = 3
 
@@ -32,7 +33,25 @@ def plan_purge(holdings: Holdings, name: str, files: Sequence[str]) -> Purge:
     """Return what purging these files would remove; or, with no files, the whole AIP. Nothing is changed.
 
     An AIP that the storage has lost can still be purged whole, so that it is no longer reported as missing.
+    The plan's warnings say which deliveries in the inbox would be cleared too, and which would be left.
     """
+    plan = _plan_for_aip(holdings, name, files)
+    purged = _content_of(holdings, plan)
+    in_inbox = [*clear_done(holdings.home, purged, dry_run=True), *name_other_copies(holdings.home, purged)]
+    return replace(plan, warnings=[*plan.warnings, *in_inbox])
+
+
+def _content_of(holdings: Holdings, plan: Purge) -> PurgedContent:
+    is_in_storage = plan.version is not None
+    return PurgedContent(
+        id=plan.id,
+        whole=plan.whole,
+        files={} if plan.whole else {file.path: file.sha256 for file in plan.files},
+        sizes=sizes_of(holdings.as_stored(plan.id), plan) if is_in_storage else {},
+    )
+
+
+def _plan_for_aip(holdings: Holdings, name: str, files: Sequence[str]) -> Purge:
     identifier = holdings.resolve(name) or identifier_in(name)
     try:
         aip = holdings.as_stored(name)
@@ -57,7 +76,11 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
     reason = " ".join(writable(reason).split())
     if not reason:
         raise WrongCall("A purge needs a reason, such as the reference of the order.")
+    # The inbox may have changed since the plan was shown, so it is searched again.
+    plan = replace(plan, warnings=[finding for finding in plan.warnings if finding.rule not in (CLEARED, LEFT)])
     _require_unchanged(holdings, plan)
+    # This comes first, as a purge removes the reports that tell which refused updates were meant for the AIP.
+    left_in_inbox = list(name_other_copies(holdings.home, _content_of(holdings, plan)))
     copies = CopySet.open(holdings, OpenOptions(may_initialise=True))
     with holdings.copies_lock(plan.id):
         # What is to stay is first repaired, and anything newer is fetched, as the purge then goes to every copy.
@@ -69,6 +92,7 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
             _require_unchanged(holdings, plan)
             entry = _register_entry(holdings, plan, before, reason, user)
             _purge_storage(holdings, plan, before, entry)
+    cleared_in_inbox = clear_inbox(holdings, entry)
     after = reconcile(copies, plan.id, ReconcileRequest(PROPAGATE_PURGE, user))
     clear_all_traces(holdings)  # only now: a job that is waiting for this AIP has its own folder locked
     return replace(
@@ -76,7 +100,7 @@ def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:
         status="purged",
         version=None if plan.whole else after.version,
         findings=list(_copies_not_reached(copies, after, entry)),
-        warnings=[*plan.warnings, *_warnings(copies, plan, after)],
+        warnings=[*plan.warnings, *_warnings(copies, plan, after), *cleared_in_inbox, *left_in_inbox],
     )
 
 
@@ -84,7 +108,7 @@ def _require_unchanged(holdings: Holdings, plan: Purge) -> None:
     message = f"{plan.id} has changed since it was shown, so nothing was purged. Run this again."
     paths = [] if plan.whole else [file.path for file in plan.files]
     try:
-        current_plan = plan_purge(holdings, plan.id, paths)
+        current_plan = _plan_for_aip(holdings, plan.id, paths)
     except UnknownAip:
         raise
     except WrongCall as failure:
@@ -95,16 +119,16 @@ def _require_unchanged(holdings: Holdings, plan: Purge) -> None:
 
 def _register_entry(holdings: Holdings, plan: Purge, before: ReconcileResult, reason: str, user: str) -> PurgeEntry:
     """Return the line that every copy's register gets for this purge."""
-    is_in_storage = plan.version is not None
+    purged = _content_of(holdings, plan)
     return PurgeEntry(
         uri=uri_of(plan.id),
         time=timestamp(),
         user=user,
         reason=reason,
         whole=plan.whole,
-        files={} if plan.whole else {file.path: file.sha256 for file in plan.files},
+        files=dict(purged.files),
         origin=_origin_of_aip(before),
-        sizes=sizes_of(holdings.as_stored(plan.id), plan) if is_in_storage else {},
+        sizes=dict(purged.sizes),
     )
 
 

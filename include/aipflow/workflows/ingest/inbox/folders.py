@@ -85,7 +85,8 @@ class OpenFolder:
         status = self.status(name)
         if status and stat.S_ISDIR(status.st_mode):
             return self.below(name)
-        self.clear_name(name)
+        if status:
+            self.clear_name(name)
         with suppress(FileExistsError), self._naming(name):  # an upload holds no lock, and may have made it just now
             os.mkdir(name, FOLDER_MODE, dir_fd=self.descriptor)
         self.flush()

@@ -142,10 +142,15 @@ def look_at_inbox(home: Home, *, afresh: bool) -> dict[InboxDelivery, Arrival]:
     listing = list_inbox(home)
     deliveries = [*listing.deliveries, *map(InboxDelivery, listing.unusable)]
     if afresh:
-        return {delivery: examine(home, delivery.path) for delivery in deliveries}
-    for gone in set(_recent_looks) - {delivery.path for delivery in deliveries}:
-        _recent_looks.pop(gone, None)
-    return {delivery: _recent_arrival(home, delivery.path, len(deliveries)) for delivery in deliveries}
+        arrivals = {delivery: examine(home, delivery.path) for delivery in deliveries}
+    else:
+        for gone in set(_recent_looks) - {delivery.path for delivery in deliveries}:
+            _recent_looks.pop(gone, None)
+        arrivals = {delivery: _recent_arrival(home, delivery.path, len(deliveries)) for delivery in deliveries}
+    for unusable in map(InboxDelivery, listing.unusable):
+        if arrivals[unusable].cause is not Cause.BLOCKED:  # an update folder is no delivery, even once it is fixed
+            del arrivals[unusable]
+    return arrivals
 
 
 def _recent_arrival(home: Home, path: Path, deliveries: int) -> Arrival:
