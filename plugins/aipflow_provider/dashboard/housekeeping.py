@@ -28,7 +28,7 @@ _HistoryDep = Annotated[History, Depends(_open_history)]
 
 @housekeeping.get("/inventory")
 def inventory(history: _HistoryDep) -> Response:
-    """Return the DAGs that may be cleaned up after, and their unfinished runs."""
+    """Return the DAGs that may be cleaned up after, and all unfinished runs."""
     return Response(msgspec.json.encode(history.inventory()), media_type="application/json")
 
 

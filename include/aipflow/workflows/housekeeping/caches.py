@@ -5,19 +5,25 @@ from pathlib import Path
 
 from aipflow.formats.feed import feed_file
 from aipflow.home import Home
+from aipflow.storage.work_folders import sweep
+from aipflow.workflows.housekeeping.installation import History
 from aipflow.workflows.housekeeping.removal import Cleanup, children, days_ago, measure, remove
+from aipflow.workflows.migration.approval import request_file
 
 DRAFT_PATTERN = ".*.part"  # what `write_atomically` leaves if it is killed
 DRAFT_DAYS = 1
 
 
-def clean_caches(home: Home, *, dry_run: bool) -> Cleanup:
+def clean_caches(home: Home, history: History | None, *, dry_run: bool) -> Cleanup:
     """Bring the pictures under their limit, and delete unused downloads, unfinished writes and abandoned work."""
     cleanup = Cleanup(part="caches", dry_run=dry_run)
     _trim_previews(home, cleanup)
+    _sweep_work(home, cleanup)
     _remove_older(_unused_feeds(home), days_ago(home.settings.housekeeping.history_days), cleanup)
     for folder in (home.state, home.reports, home.airflow):
         _remove_older(list(folder.glob(DRAFT_PATTERN)), days_ago(DRAFT_DAYS), cleanup)
+    if history:
+        _remove_unanswered_requests(home, history, cleanup)
     return cleanup
 
 
@@ -36,6 +42,27 @@ def _trim_previews(home: Home, cleanup: Cleanup) -> None:
         if not cleanup.dry_run:
             with suppress(OSError):  # the AIP still has other pictures
                 picture.path.parent.rmdir()
+
+
+def _sweep_work(home: Home, cleanup: Cleanup) -> None:
+    """Remove the folders in `work/` that nobody is using. Only `sweep` can do that safely, as it takes their locks."""
+    sizes = {path: measure(path).bytes for path in sweep(home, dry_run=True)}
+    abandoned = list(sizes) if cleanup.dry_run else sweep(home)
+    for path in abandoned:
+        if path.exists() and not cleanup.dry_run:
+            cleanup.errors.append(f"{path} is no longer in use, but cannot be removed. Check its permissions.")
+        else:
+            cleanup.removed += 1
+            cleanup.bytes += sizes.get(path, 0)
+
+
+def _remove_unanswered_requests(home: Home, history: History, cleanup: Cleanup) -> None:
+    """Delete the old requests for approval whose runs ended without an answer."""
+    requests = set(home.state.glob("approval-*.json"))
+    if not requests:
+        return
+    waiting = {request_file(home, run) for _, run in history.inventory().unfinished_runs}
+    _remove_older(sorted(requests - waiting), days_ago(home.settings.housekeeping.history_days), cleanup)
 
 
 def _unused_feeds(home: Home) -> list[Path]:

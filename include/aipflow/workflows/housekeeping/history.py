@@ -86,7 +86,7 @@ class AirflowDatabase:
             dags = self._dags_to_clean(database)
             unfinished = select(_RUNS.c.dag_id, _RUNS.c.run_id).where(_RUNS.c.state.not_in(FINISHED_RUN_STATES))
             active = select(_TASKS.c.dag_id, _TASKS.c.run_id).where(_TASKS.c.state.in_(ACTIVE_TASK_STATES))
-            runs = [(dag, run) for dag, run in database.execute(unfinished.union(active)) if dag in dags]
+            runs = [(dag, run) for dag, run in database.execute(unfinished.union(active))]
         return RunInventory(dags=sorted(dags), unfinished_runs=runs)
 
     def clean(self, *, dry_run: bool) -> Cleanup:

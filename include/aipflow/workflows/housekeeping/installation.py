@@ -9,7 +9,7 @@ from aipflow.workflows.housekeeping.removal import Cleanup
 
 
 class RunInventory(Struct, frozen=True):
-    """The DAGs that housekeeping may clean up after, and their runs that have not finished."""
+    """The DAGs that housekeeping may clean up after, and the unfinished runs of all DAGs."""
 
     dags: list[str]
     unfinished_runs: list[tuple[str, str]]  # the IDs of the DAG and of the run
@@ -19,7 +19,7 @@ class History(Protocol):
     """Airflow's record of runs, reached either directly or through its API server."""
 
     def inventory(self) -> RunInventory:
-        """Return the DAGs that may be cleaned up after, and their unfinished runs."""
+        """Return the DAGs that may be cleaned up after, and all unfinished runs."""
 
     def clean(self, *, dry_run: bool) -> Cleanup:
         """Delete the records that are older than the settings allow."""

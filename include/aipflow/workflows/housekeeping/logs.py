@@ -55,8 +55,12 @@ def clean_logs(home: Home, airflow: Installation, *, dry_run: bool) -> Cleanup:
 
 def is_near_cap(home: Home) -> bool:
     """Tell whether the logs in the home take so much space that some should be deleted."""
-    usage = measure(home_log_folder(home).resolve())
-    return usage.bytes > home.settings.housekeeping.log_bytes * FILL_LIMIT
+    return share_of_cap(home) > FILL_LIMIT
+
+
+def share_of_cap(home: Home) -> float:
+    """Return the space that the logs in the home take, as a share of `log_bytes`."""
+    return measure(home_log_folder(home).resolve()).bytes / home.settings.housekeeping.log_bytes
 
 
 def home_log_folder(home: Home) -> Path:

@@ -26,7 +26,7 @@ def keep_house(home: Home, airflow: Installation, parts: Sequence[str], *, dry_r
     cleaners: dict[str, Callable[[], Cleanup]] = {
         "logs": lambda: clean_logs(home, airflow, dry_run=dry_run),
         "history": lambda: _clean_history(airflow, dry_run=dry_run),
-        "caches": lambda: clean_caches(home, dry_run=dry_run),
+        "caches": lambda: clean_caches(home, airflow.history, dry_run=dry_run),
         "inbox": lambda: _clean_inbox(home, dry_run=dry_run),
     }
     for part in parts:
