@@ -25,6 +25,7 @@ from aipflow.storage.purges import PurgeEntry
 from aipflow.storage.stores import PRIMARY
 from aipflow.workflows.disposal.inbox_copies import CLEARED, LEFT, PurgedContent, clear_done, name_other_copies
 from aipflow.workflows.disposal.jobs import clear_all_traces, clear_inbox
+from aipflow.workflows.disposal.remote_copies import remote_copy_warnings
 
 ERRORS_IN_A_REFUSAL = 3
 
@@ -58,7 +59,8 @@ def _plan_for_aip(holdings: Holdings, name: str, files: Sequence[str]) -> Purge:
     except DamagedAip:
         if files:
             raise
-        return Purge(id=identifier, status="planned", whole=True, files=[], bytes=0, version=None)
+        plan = Purge(id=identifier, status="planned", whole=True, files=[], bytes=0, version=None)
+        return replace(plan, warnings=list(remote_copy_warnings(holdings, plan)))
     try:
         plan = plan_of(aip, files)
     except NoSuchFile as failure:
@@ -68,7 +70,7 @@ def _plan_for_aip(holdings: Holdings, name: str, files: Sequence[str]) -> Purge:
         advice = f"The histories set aside in {folder} were not searched. Delete any of them that has the file."
         raise WrongCall(f"{failure} {advice}") from failure
     refuse_members_alone(aip, plan)
-    return replace(plan, warnings=list(warn_of_remaining_content(aip, plan)))
+    return replace(plan, warnings=[*warn_of_remaining_content(aip, plan), *remote_copy_warnings(holdings, plan)])
 
 
 def purge(holdings: Holdings, plan: Purge, reason: str, user: str) -> Purge:

@@ -203,7 +203,8 @@ def _pass_unless_held(job: Job, holdings: Holdings, checked: Checked) -> None:
 def _aip_with_update(holdings: Holdings, request: IngestRequest, delivery: Delivery, route: Route) -> StoredAip | None:
     """Find the AIP that has this update already."""
     target = holdings.aip(route.target)
-    if _is_in_force(target, request, delivery, route):
+    same_deliveries = [item for item in target.submissions.values() if item.fingerprint == delivery.fingerprint]
+    if _is_in_force(target, request, delivery, route) or request.was_met_by(same_deliveries):
         return target
     # An old replacement that is dropped in again must not undo a newer one, unless the user asks for that.
     return None if request.update else aip_holding(holdings, delivery)

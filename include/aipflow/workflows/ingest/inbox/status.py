@@ -13,6 +13,7 @@ from aipflow.workflows.ingest.inbox.arrival import Cause
 from aipflow.workflows.ingest.inbox.filing import is_still_there
 from aipflow.workflows.ingest.inbox.names import DONE, LONGEST_WAIT_SECONDS, REFUSED, WORKING
 from aipflow.workflows.ingest.inbox.records import InboxRecords, key_of
+from aipflow.workflows.ingest.inbox.remote_status import remote_concerns, remote_waiting
 from aipflow.workflows.ingest.inbox.waiting import look_at_inbox
 
 CONCERNS_OF_A_KIND = 10  # the rest are only counted
@@ -21,7 +22,7 @@ CONCERNS_OF_A_KIND = 10  # the rest are only counted
 class WaitingDelivery(NamedTuple):
     """A delivery that is in the inbox, and why."""
 
-    name: str  # its path from the inbox
+    name: str  # its path from the inbox, or its address under a watched prefix
     seconds: float  # since it last changed
     cause: str  # ready, arriving, unconfirmed, marker or blocked
     reason: str  # in sentences, with what to do
@@ -42,6 +43,7 @@ def waiting_deliveries(home: Home) -> list[WaitingDelivery]:
         name = writable(str(delivery.path.relative_to(home.inbox)))
         seconds = max(0, time.time() - arrival.changed_at)
         waiting.append(WaitingDelivery(name=name, seconds=seconds, cause=arrival.cause.value, reason=arrival.reason))
+    waiting += (WaitingDelivery(**remote._asdict()) for remote in remote_waiting(home))
     return sorted(waiting, key=lambda delivery: delivery.seconds, reverse=True)
 
 
@@ -56,6 +58,7 @@ def inbox_concerns(home: Home) -> list[Concern]:
         f'"{delivery.name}" is not taken. {delivery.reason}' for delivery in waiting if delivery.cause == Cause.BLOCKED
     ]
     return [
+        *remote_concerns(home),
         *_concerns(blocked, is_grave=True),
         *_concerns(list(_not_filed(home)), is_grave=True),
         *_concerns(list(_changed_after_storing(home)), is_grave=True),

@@ -22,6 +22,7 @@ from aipflow.workflows.ingest.inbox.filing import catch_up_on_filing, file_deliv
 from aipflow.workflows.ingest.inbox.folders import OpenFolder, subfolders_of
 from aipflow.workflows.ingest.inbox.names import LONGEST_WAIT_SECONDS, WORKING, marker_name
 from aipflow.workflows.ingest.inbox.records import FailedMove, InboxRecords, Taken, conditions_of, inbox_lock, key_of
+from aipflow.workflows.ingest.inbox.remote import put_remote_aside, remote_taken_by, take_remote
 from aipflow.workflows.ingest.inbox.waiting import InboxDelivery, choose_ready, list_inbox, look_at_inbox, note_blocked
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.request import IngestRequest, as_update, request_for
@@ -123,6 +124,10 @@ def _is_job_of(job: Job, job_folder: Path) -> bool:
 
 def taken_by(home: Home, run: str) -> list[Job]:
     """Return the jobs for the deliveries that a run has taken and not yet moved aside, oldest first."""
+    return [*_taken_from_disk_by(home, run), *remote_taken_by(home, run)]
+
+
+def _taken_from_disk_by(home: Home, run: str) -> list[Job]:
     taken_at = {}
     for updates in (False, True):
         for job_folder in _job_folders(home, _group_name(run, updates=updates)):
@@ -134,10 +139,16 @@ def taken_by(home: Home, run: str) -> list[Job]:
 
 def take_ready(home: Home, run: str, user: str, *, updates: bool) -> list[Job]:
     """Take a batch of the deliveries that are ready, and return their jobs. A second try gets the same jobs."""
+    jobs = _take_from_disk(home, run, user, updates=updates)
+    room = max(0, home.settings.inbox.batch - len(jobs))
+    return [*jobs, *take_remote(home, run, user, updates=updates, limit=room)]
+
+
+def _take_from_disk(home: Home, run: str, user: str, *, updates: bool) -> list[Job]:
     tidy_inbox(home)
     group = _group_name(run, updates=updates)
     with inbox_lock(home):
-        if jobs := taken_by(home, run):
+        if jobs := _taken_from_disk_by(home, run):
             return jobs
         arrivals = look_at_inbox(home, afresh=True)
         note_blocked(home, arrivals)
@@ -185,6 +196,8 @@ def put_aside(job: Job, outcome: Outcome) -> None:
     """
     if job.request.from_inbox:
         file_delivery(job)
+    elif job.request.watched:
+        put_remote_aside(job, outcome)
 
 
 def tidy_inbox(home: Home, *, thorough: bool = False) -> None:
