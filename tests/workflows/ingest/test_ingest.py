@@ -283,6 +283,11 @@ def test_an_export_overwrites_nothing_and_knows_its_versions(archive, tmp_path):
         archive.export(aip.id, tmp_path, form="original")
     with pytest.raises(WrongCall, match="inside the storage"):
         archive.export(aip.id, aip.location)
+    for name in ("inbox", "work"):
+        (tmp_path / f"to-{name}").symlink_to(archive.home / name)
+        with pytest.raises(WrongCall, match=f"inside the {name}"):
+            archive.export(aip.id, tmp_path / f"to-{name}" / "out")
+        assert not (archive.home / name / "out").exists()
     with pytest.raises(UnknownAip, match="no version 2"):
         archive.export(aip.id, tmp_path / "out", version=2)
 

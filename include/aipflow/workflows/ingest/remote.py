@@ -88,10 +88,15 @@ def _warnings_if_watched(request: IngestRequest) -> Iterator[Finding]:
 
 def _list_as_requested(home: Home, request: IngestRequest, source: "S3Source") -> "RemoteDelivery":
     from aipflow.delivery.receiving.s3_listing import list_delivery
+    from aipflow.workflows.ingest.inbox.remote_listing import list_now
 
     may_read = partial(is_under_source_prefix, home) if request.confined else lambda _: True
     delivery = list_delivery(source, home.settings.limits, may_read)
-    if request.watched and delivery.fingerprint != request.watched.fingerprint:
+    if not request.watched:
+        return delivery
+    # A single object is listed again as a poll lists it, since a server may date it otherwise when asked for it alone.
+    as_polled = delivery if delivery.is_folder else list_now(source, source.address)
+    if as_polled.fingerprint != request.watched.fingerprint:
         message = "It has changed since it was taken, and may still be arriving. It is taken again once it is complete."
         raise Refusal(CHANGED_RULE, request.location, message)
     return delivery

@@ -132,6 +132,10 @@ class PrefixRecords:
         """Record that a poll has just ended."""
         self._attempted.touch()
 
+    def make_poll_due(self) -> None:
+        """Have the prefix polled at once, as its last poll is known to be out of date."""
+        self._attempted.unlink(missing_ok=True)
+
     @property
     def error(self) -> str:
         """What went wrong when the prefix was last asked, if anything did."""
