@@ -253,5 +253,5 @@ def permission_advice(path: Path) -> str:
     """Say how to let the service read and move what another account has made."""
     return (
         f'Give "{writable(str(path))}" a group that the account is in, and run `chmod -R g+rwX` on it. '
-        "Have the producer deliver with the umask 007."
+        "To prevent this, have the producer deliver with the umask 007, and send folders over SFTP as zips."
     )
