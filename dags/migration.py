@@ -4,11 +4,16 @@ Converts files as the policy says, compares each result with its source, and sto
 representation. A file that fails is left as it was, and the run then fails at a **report** task.
 
 Migrations that need a person's approval wait at **approve**. They do not delay the others.
+
+A run stops between AIPs at a pause, a cancellation, the end of a window, its budget, or the reserve of free space.
+**report** then says why and how much is left. It is marked as skipped, or as failed for a lack of space. Another run
+starts by itself when the work may go on.
 """
 
 from airflow.sdk import DAG, XComArg
 
 from aipflow_provider.assets import HOLDINGS, MIGRATIONS_DUE
+from aipflow_provider.campaign import MIGRATIONS_MAY_GO_ON
 from aipflow_provider.forms import MIGRATION_PARAMS
 from aipflow_provider.operators import (
     ApproveMigrationOperator,
@@ -23,7 +28,7 @@ with DAG(
     description="Convert files in formats at risk, and check the results",
     doc_md=__doc__,
     params=MIGRATION_PARAMS,
-    schedule=MIGRATIONS_DUE,
+    schedule=MIGRATIONS_DUE | MIGRATIONS_MAY_GO_ON,
     max_active_runs=256,  # most may be waiting for a person
     default_args=DEFAULT_ARGS,
     tags={"aipflow"},

@@ -1,7 +1,8 @@
 """### Technology watch
 
 Reports the formats at risk and the retention reviews that are due, in the log of **watch**. It queues the migrations
-that the policy calls for, and starts the `migration` DAG. If there are none, **watch** is marked as skipped.
+that the policy calls for, and starts the `migration` DAG. If there are none, or they are held back by a pause,
+a window or a budget, **watch** is marked as skipped.
 
 It runs on a schedule, and after each change to the holdings, the policy or the risk feed.
 """

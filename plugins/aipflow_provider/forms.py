@@ -82,7 +82,27 @@ MIGRATION_PARAMS = {
         False,
         type="boolean",
         title="Retry",
-        description="Also try files that failed or were rejected before.",
+        description="Also try what failed, or was rejected, rolled back or cancelled.",
+    ),
+    "max_aips": Param(
+        None,
+        type=["integer", "null"],
+        minimum=1,
+        title="Most AIPs",
+        description="Stop after so many AIPs. If it is empty, the setting migration.max_aips applies.",
+    ),
+    "max_bytes": Param(
+        None,
+        type=["integer", "null"],
+        minimum=1,
+        title="Most bytes",
+        description="Convert at most so many bytes of files. If it is empty, the setting migration.max_bytes applies.",
+    ),
+    "ignore_windows": Param(
+        False,
+        type="boolean",
+        title="Ignore the windows",
+        description="Run even outside the setting migration.windows.",
     ),
 }
 

@@ -4,6 +4,7 @@ Its methods are grouped in modules like those of the command line. Each method i
 called, so that the quick ones do not wait for the libraries that the others need.
 """
 
+from aipflow.archive.campaign import CampaignMethods
 from aipflow.archive.changes import ChangeMethods
 from aipflow.archive.copies import CopyMethods
 from aipflow.archive.deliveries import DeliveryMethods
@@ -11,7 +12,7 @@ from aipflow.archive.formats import FormatMethods
 from aipflow.archive.holdings import HoldingMethods
 
 
-class Archive(DeliveryMethods, HoldingMethods, ChangeMethods, FormatMethods, CopyMethods):
+class Archive(DeliveryMethods, HoldingMethods, ChangeMethods, FormatMethods, CampaignMethods, CopyMethods):
     """One archive, with a method for each command.
 
     Wherever a method takes an AIP's `identifier`, it may be the AIP's ID, its URI, or the identifier under which it

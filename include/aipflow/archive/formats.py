@@ -6,6 +6,7 @@ from aipflow.archive.arguments import PathLike, absolute_path, as_list, path_tex
 from aipflow.archive.base import ArchiveBase
 from aipflow.archive.boundary import collect, public_method
 from aipflow.model.assessment import DecisionKind
+from aipflow.model.campaign import MigrationResults, MigrationStopped
 from aipflow.model.outcome import Migrated, Outcome, Reidentified, ShippedRule, WatchReport
 from aipflow.system.users import current_user
 
@@ -74,39 +75,43 @@ class FormatMethods(ArchiveBase):
         retry: bool = False,
         source: str | None = None,
         feed: PathLike | None = None,
+        max_aips: int | None = None,
+        max_bytes: int | None = None,
+        ignore_windows: bool = False,
         each: Callable[[Migrated], None] = lambda _: None,
-    ) -> Sequence[Migrated]:
+    ) -> MigrationResults:
         """Convert the files that the policy says to convert, compare each with its source, and store those that pass.
 
-        The original files are always kept.
+        The original files are always kept. Before each AIP, it stops if migration is paused or cancelled, no window
+        is open, the budget is spent, or the reserve of free space would be used.
 
         Args:
             *identifiers: The AIPs to migrate. With none, every AIP that has a migration due.
             dry_run: Only report what is due.
             approve: Give any approval that is needed, in the current user's name.
-            retry: Also try the files that failed or were rejected before.
+            retry: Also try the files that failed or were rejected before, and the AIPs that were cancelled.
             source: Convert from the representation of this name, or from "submission".
             feed: As for `watch`.
+            max_aips: Migrate at most so many AIPs, in place of the setting `migration.max_aips`.
+            max_bytes: Convert at most so many bytes of files, in place of the setting `migration.max_bytes`.
+            ignore_windows: Run even outside the setting `migration.windows`.
             each: Called with each AIP's result as soon as it is known.
 
         Returns:
-            A result for each AIP. A file that fails is counted in `failed` and explained in `findings`.
+            A list with a result for each AIP that was reached. A file that fails is counted in `failed` and explained
+            in `findings`. If the run stopped early, the list's `stopped` has the `reason`, and how many are `left`.
 
         Raises:
             UnknownAip: The archive does not have one of the AIPs.
             BadSettings: The policy has a mistake.
         """
-        from aipflow.workflows.migration.batches import migrate_each
-        from aipflow.workflows.migration.due import due_aips
+        from aipflow.workflows.migration.batches import migrate_as_command, new_run_id
+        from aipflow.workflows.migration.campaign.ledger import RunTerms
         from aipflow.workflows.migration.plan import MigrationOrder
         from aipflow.workflows.migration.recipes import Recipes
 
         holdings = self._open_holdings()
         recipes = Recipes.load(self._home, _feed_location(feed))
-        if identifiers:
-            aips = [holdings.aip(identifier).id for identifier in identifiers]
-        else:
-            aips = due_aips(holdings, recipes, retry=retry).aips
         user = current_user()
         options = MigrationOrder(
             user=user,
@@ -115,7 +120,24 @@ class FormatMethods(ArchiveBase):
             retry=retry,
             dry_run=dry_run,
         )
-        return collect(migrate_each(holdings, aips, recipes, options), each)
+        terms = RunTerms(
+            run=new_run_id("command"),
+            user=user,
+            max_aips=None if max_aips is None else int(max_aips),
+            max_bytes=None if max_bytes is None else int(max_bytes),
+            ignore_windows=bool(ignore_windows),
+        )
+        results = MigrationResults()
+
+        def receive(result: Migrated | MigrationStopped) -> None:
+            if isinstance(result, MigrationStopped):
+                results.stopped = result
+            else:
+                results.append(result)
+                each(result)
+
+        collect(migrate_as_command(holdings, identifiers, recipes, options, terms), receive)
+        return results
 
     @public_method
     def accept(self, identifier: str, files: Sequence[str], *, reason: str) -> Outcome:

@@ -5,13 +5,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Engine, delete, select, update
 
-from aipflow.catalogue.database import insert_rows, writing
+from aipflow.catalogue.database import fetch_values, insert_rows, writing
 from aipflow.catalogue.tables import queue
-from aipflow.model.text import days_ago, timestamp
-
-APPROVAL_DAYS = 7  # for which a run waits for a person's answer
-# A run that was killed or deleted never gives back what it took, so it loses that after this many days.
-RUN_DAYS = 1
+from aipflow.model.text import timestamp
 
 
 class QueueEntry(NamedTuple):
@@ -27,18 +23,14 @@ class MigrationQueue:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
 
-    def refill(self, due: Collection[QueueEntry]) -> int:
-        """Make these the entries that wait, less any that a run has taken. Return how many wait."""
+    def refill(self, due: Collection[QueueEntry]) -> list[QueueEntry]:
+        """Make these the entries that wait, less any that a run has taken. Return those that wait."""
         with writing(self._engine) as connection:
-            # An entry that no run has taken has an empty time, so it goes too.
-            for needs_approval in (False, True):
-                days = RUN_DAYS + APPROVAL_DAYS if needs_approval else RUN_DAYS
-                is_expired = queue.c.taken < days_ago(days)
-                connection.execute(delete(queue).where(queue.c.approval == needs_approval, is_expired))
+            connection.execute(delete(queue).where(queue.c.run == ""))
             taken = {QueueEntry(row.id, row.approval) for row in connection.execute(select(queue))}
             waiting = [entry for entry in due if entry not in taken]
             insert_rows(connection, queue, ((entry.aip, entry.needs_approval, "", "") for entry in waiting))
-        return len(waiting)
+        return waiting
 
     def take(self, run: str) -> list[QueueEntry]:
         """Give a run all that is waiting. Return that, with what the run took before."""
@@ -51,6 +43,10 @@ class MigrationQueue:
         """Remove a run's entries that need approval, or those that need none. A refill adds what is still due."""
         with writing(self._engine) as connection:
             connection.execute(delete(queue).where(queue.c.run == run, queue.c.approval == approval))
+
+    def runs(self) -> list[str]:
+        """Return the runs that have taken entries, and not given them back."""
+        return fetch_values(self._engine, select(queue.c.run).where(queue.c.run != "").distinct())
 
     def clear(self) -> None:
         """Remove every entry, whether or not a run has taken it."""

@@ -201,9 +201,10 @@ def _add_format_commands(commands: _Commands) -> None:
     migrate.add_argument("ids", nargs="*", metavar="ID", help="default: every AIP that has a migration due")
     _add_flag(migrate, "--dry-run", "only show what is due")
     _add_flag(migrate, "--approve", "give any approval that is needed, in your name")
-    _add_flag(migrate, "--retry", "also try files that failed or were rejected before")
+    _add_flag(migrate, "--retry", "also try what failed, or was rejected, rolled back or cancelled")
     migrate.add_argument("--source", metavar="NAME", help='convert from this representation, or from "submission"')
     _add_feed_option(migrate)
+    _add_campaign_options(migrate)
 
     accept = commands.add("accept", "accept migrated files that could not be verified", module="formats")
     _add_decision_options(accept)
@@ -214,6 +215,30 @@ def _add_format_commands(commands: _Commands) -> None:
 
     policy = commands.add("policy", "list the default rules that the home's policy lacks", module="formats")
     _add_flag(policy, "--add", "add them to policy.toml")
+
+
+def _add_campaign_options(migrate: ArgumentParser) -> None:
+    migrate.add_argument("--max-aips", type=int, metavar="N", help="stop after N AIPs (default: migration.max_aips)")
+    migrate.add_argument(
+        "--max-bytes",
+        type=_size,
+        metavar="SIZE",
+        help="stop before the files to convert would exceed SIZE (default: migration.max_bytes)",
+    )
+    _add_flag(migrate, "--ignore-windows", "run even outside migration.windows")
+
+    whole = migrate.add_argument_group("migration as a whole, including the service's")
+    controls = whole.add_mutually_exclusive_group()
+    help_texts = {
+        "status": "show the state and progress, and the latest runs",
+        "pause": "start on no further AIP until --resume",
+        "resume": "end a pause",
+        "cancel": "stop every run, and leave out the AIPs that are due now until --reinstate or --retry",
+        "reinstate": "make what was cancelled due again",
+    }
+    for name, help_text in help_texts.items():
+        controls.add_argument(f"--{name}", dest="control", action="store_const", const=name, help=help_text)
+    whole.add_argument("--reason", metavar="TEXT", help="why; it is recorded with your name")
 
 
 def _add_feed_option(parser: ArgumentParser) -> None:

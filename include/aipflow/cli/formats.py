@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from aipflow.archive import Archive
+from aipflow.cli.campaign import control_campaign, print_stop, showing_progress
 from aipflow.cli.outcomes import report_outcomes
 from aipflow.cli.output import (
     JSON_HINT,
@@ -22,6 +23,8 @@ from aipflow.cli.output import (
     unwrapped_column,
     warn,
 )
+from aipflow.errors import EnvironmentFault, WrongCall
+from aipflow.model.campaign import MigrationResults
 from aipflow.model.finding import Level
 from aipflow.model.outcome import FormatAtRisk, Migrated, Review, ShippedRule, WatchReport
 from aipflow.model.text import counted, size, tallied
@@ -141,21 +144,49 @@ def _print_reviews(reviews: Sequence[Review]) -> None:
 
 
 def run_migrate(options: Namespace) -> int:
-    """Convert the files that are due, and check each result."""
-    with spinner("converting and comparing"):
-        results = Archive(options.home).migrate(
+    """Convert the files that are due, and check each result. Or else pause, resume, cancel or show all migration."""
+    if options.reason is not None and options.control in (None, "status"):
+        raise WrongCall("--reason goes with --pause, --resume, --cancel or --reinstate.")
+    if options.control:
+        return control_campaign(options)
+    archive = Archive(options.home)
+    results = _migrate(archive, options)
+    stopped = results.stopped
+    if stopped:
+        result_printer(options, print_stop)(stopped)
+    elif not results and not options.json:
+        _print_why_nothing_was_done(archive)
+    if stopped and not stopped.reason.is_deliberate:
+        return EnvironmentFault.exit_status
+    any_failed = any(result.failed or result.status == "failed" for result in results)
+    return 1 if any_failed else 0
+
+
+def _migrate(archive: Archive, options: Namespace) -> MigrationResults:
+    print_result = result_printer(options, _print_migrated)
+    with showing_progress(archive) as refresh_progress:
+
+        def report(result: Migrated) -> None:
+            print_result(result)
+            refresh_progress()
+
+        return archive.migrate(
             *options.ids,
             dry_run=options.dry_run,
             approve=options.approve,
             retry=options.retry,
             source=options.source,
             feed=options.feed,
-            each=result_printer(options, _print_migrated),
+            max_aips=options.max_aips,
+            max_bytes=options.max_bytes,
+            ignore_windows=options.ignore_windows,
+            each=report,
         )
-    if not results and not options.json:
-        print_line("No migration is due.")
-    any_failed = any(result.failed or result.status == "failed" for result in results)
-    return 1 if any_failed else 0
+
+
+def _print_why_nothing_was_done(archive: Archive) -> None:
+    status = archive.migration_status()
+    print_line(status.message if status.cancelled else "No migration is due.")
 
 
 def _print_migrated(result: Migrated) -> None:

@@ -27,6 +27,15 @@ class CampaignState(StrEnum):
         """Whether work is held back because a person or the settings say so, which is no reason for an alert."""
         return self in (self.PAUSED, self.CANCELLED, self.OUTSIDE_WINDOW, self.BUDGET_SPENT)
 
+    @property
+    def is_temporary(self) -> bool:
+        """Whether the service goes on by itself once what holds the work back has passed."""
+        return self in (self.PAUSED, self.OUTSIDE_WINDOW, self.BUDGET_SPENT, self.LOW_ON_SPACE)
+
+    @property
+    def label(self) -> str:
+        return self.replace("_", " ")
+
 
 class CampaignAction(StrEnum):
     """What a person can do to migration as a whole."""
@@ -132,8 +141,28 @@ class CampaignStatus(Struct, frozen=True, kw_only=True):
         return ", ".join(parts)
 
     @property
+    def percent_done(self) -> int:
+        total = self.done + self.left
+        return 100 * self.done // total if total else 100
+
+    @property
+    def budget(self) -> str:
+        """The budget of the settings, in words."""
+        return budget_text(self.max_aips, self.max_bytes)
+
+    @property
     def set_aside(self) -> str:
         """The AIPs that are due but cannot go ahead, in words."""
         return tallied(
             awaiting_approval=self.awaiting_approval, lacking_tools=self.lacking_tools, cancelled=self.cancelled
         )
+
+
+def budget_text(max_aips: int | None, max_bytes: int | None) -> str:
+    """Return a budget in words, as in "50 AIPs or 2.0 GB". It is empty if there is no limit."""
+    limits = []
+    if max_aips:
+        limits.append(counted(max_aips, "AIP"))
+    if max_bytes:
+        limits.append(size(max_bytes))
+    return " or ".join(limits)

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from airflow.sdk import Context, TriggerRule
+from airflow.sdk import Context, TriggerRule, XComArg
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
-from aipflow_provider.operators.base import HomeOperator, triggering_user
+from aipflow_provider.campaign import count_active_runs
+from aipflow_provider.operators.base import HomeOperator, is_manual_run, triggering_user
 
 if TYPE_CHECKING:
     from aipflow.model.outcome import Migrated
+    from aipflow.workflows.migration.campaign.ledger import RunTerms
 
 
 class ReidentifyOperator(HomeOperator):
@@ -36,7 +38,7 @@ class WatchOperator(HomeOperator):
     """Report the formats at risk and the retention reviews that are due, and queue the migrations that are due.
 
     Logs the report, and pushes it to XCom as `report`, with its `formats`, `reviews` and `findings`. If no migration
-    is waiting in the queue, the task is skipped and its outlets get no event.
+    may start now, the task is skipped and its outlets get no event.
 
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
     """
@@ -47,11 +49,13 @@ class WatchOperator(HomeOperator):
 
         from aipflow.errors import BadSettings
         from aipflow.workflows.health.overview import overdue_notice
+        from aipflow.workflows.migration.campaign.watcher import release_dead_runs
         from aipflow.workflows.watch.report import watch_and_queue
 
         # The watch does this because an audit that has stopped running cannot report that itself.
         if lines := overdue_notice(self._open_holdings()):
             self._notify(context, event="overdue", subject="audits are overdue", lines=lines)
+        release_dead_runs(self._open_holdings(), count_active_runs)
         try:
             report, queued_count = watch_and_queue(self._open_holdings())
         except BadSettings as error:
@@ -60,35 +64,59 @@ class WatchOperator(HomeOperator):
             self.log.info("%s", msgspec.json.encode(record).decode())
         context["ti"].xcom_push("report", msgspec.to_builtins(report))
         if not queued_count:
-            raise AirflowSkipException("No further migration is due.")
+            raise AirflowSkipException("No further migration is due, or may start now.")
 
 
 class PlanMigrationOperator(HomeOperator):
-    """Take the AIPs that are due from the queue, or those in the run's `aips` parameter, and put them in batches.
+    """Take the AIPs that are due from the queue, or those that are named, and put them in batches.
 
-    With the run's `retry` parameter, it also takes those whose migration failed or was rejected before.
+    With the run's `retry` parameter, it also takes those whose migration failed, was rejected or was cancelled. It
+    makes no more batches than the budget allows, and none during a pause or outside the windows, unless the run's
+    `ignore_windows` parameter is set.
 
     Returns the batches that need no approval, for mapping a `MigrateOperator`. Pushes the IDs of the AIPs that may
     need approval to XCom, as `unapproved`.
 
+    :param aips: the AIPs to migrate. By default the run's `aips` parameter, or else all that are due.
+    :param max_aips: the most AIPs that the run migrates. By default its parameter of this name, or else the setting.
+    :param max_bytes: likewise, the most bytes of files that it converts.
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
     """
+
+    template_fields: Sequence[str] = (*HomeOperator.template_fields, "aips", "max_aips", "max_bytes")
+
+    def __init__(
+        self,
+        *,
+        aips: Sequence[str] | XComArg | None = None,
+        max_aips: int | str | None = None,
+        max_bytes: int | str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.aips: Any = aips
+        self.max_aips = max_aips
+        self.max_bytes = max_bytes
 
     def execute(self, context: Context) -> list[Any]:
         """Take the run's work, and divide it by whether it needs approval."""
         import msgspec
 
+        from aipflow.archive.arguments import as_list
         from aipflow.errors import WrongCall
-        from aipflow.workflows.migration.batches import batches_of, take_work
+        from aipflow.workflows.migration.campaign.dag_runs import plan_run
+        from aipflow.workflows.migration.campaign.watcher import release_dead_runs
 
         holdings = self._open_holdings()
-        named_aips = context["params"].get("aips") or []
+        named_aips = as_list(self.aips or context["params"].get("aips") or [])
+        release_dead_runs(holdings, count_active_runs)
         try:
-            ready, unapproved = take_work(holdings, context["run_id"], named_aips, retry=wants_retry(context))
+            terms = _run_terms(context, max_aips=self.max_aips, max_bytes=self.max_bytes)
+            planned = plan_run(holdings, terms, named_aips, retry=wants_retry(context))
         except WrongCall as error:
             raise AirflowFailException(str(error)) from error
-        context["ti"].xcom_push("unapproved", unapproved)
-        return list(msgspec.to_builtins(batches_of(holdings, ready)))
+        context["ti"].xcom_push("unapproved", planned.unapproved)
+        return list(msgspec.to_builtins(planned.batches))
 
 
 class MigrateOperator(HomeOperator):
@@ -103,6 +131,8 @@ class MigrateOperator(HomeOperator):
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
     """
 
+    template_fields: Sequence[str] = (*HomeOperator.template_fields, "batch")
+
     def __init__(self, *, batch: dict[str, Any], **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.batch = batch
@@ -112,11 +142,17 @@ class MigrateOperator(HomeOperator):
         import msgspec
 
         from aipflow.workflows.migration.batches import Batch, migrate_batch
+        from aipflow.workflows.migration.campaign.status import campaign_status
 
         batch = msgspec.convert(self.batch, Batch)
-        results = migrate_batch(self._open_holdings(), batch, triggering_user(context), retry=wants_retry(context))
+        holdings = self._open_holdings()
+        results, stopped = migrate_batch(holdings, batch, _run_terms(context), retry=wants_retry(context))
         for result in results:
             self._log_result(f"{result.id}: {result.status}, {result.counts or 'nothing to do'}", result.findings)
+        if stopped:
+            self.log.info("%s", stopped.summary)
+        else:
+            self.log.info("Progress: %s", campaign_status(holdings).progress)
 
         failed = [result for result in results if result.failed or result.status == "failed"]
         context["ti"].xcom_push("failed", [result.id for result in failed])
@@ -132,7 +168,9 @@ class MigrateOperator(HomeOperator):
 class MigrationReportOperator(HomeOperator):
     """Release the AIPs that the run took from the queue, and fail the run if a file failed or a batch did not finish.
 
-    Put it after the mapped `MigrateOperator`. It runs however the batches ended, and pushes nothing to XCom.
+    Put it after the mapped `MigrateOperator`. It runs however the batches ended. If the run was stopped early, it
+    pushes the `reason`, a `message` and the AIPs `done` and `left` to XCom, as `stopped`. It is then skipped, or fails
+    if the reason is a lack of space.
 
     :param approval: whether it follows the batches that needed approval.
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
@@ -144,8 +182,21 @@ class MigrationReportOperator(HomeOperator):
 
     def execute(self, context: Context) -> None:
         """Release the run's part of the queue, and then check how the upstream tasks ended."""
-        self._open_holdings().synced_catalogue().queue.give_back(context["run_id"], approval=self.approval)
+        import msgspec
 
+        from aipflow.workflows.migration.campaign.dag_runs import end_part
+
+        stopped = end_part(self._open_holdings(), context["run_id"], approval=self.approval)
+        if stopped:
+            self.log.info("%s", stopped.summary)
+            context["ti"].xcom_push("stopped", msgspec.json.decode(msgspec.json.encode(stopped)))
+        self._require_no_failure(context)
+        if stopped and stopped.reason.is_deliberate:
+            raise AirflowSkipException(stopped.summary)
+        if stopped:
+            raise AirflowFailException(stopped.summary)
+
+    def _require_no_failure(self, context: Context) -> None:
         task_instance = context["ti"]
         upstream_tasks = list(self.upstream_task_ids)
         failed_task_count = task_instance.get_ti_count(
@@ -169,6 +220,22 @@ class MigrationReportOperator(HomeOperator):
 def wants_retry(context: Context) -> bool:
     """Tell whether the run is also to try the files that failed or were rejected before."""
     return bool(context["params"].get("retry"))
+
+
+def _run_terms(context: Context, max_aips: int | str | None = None, max_bytes: int | str | None = None) -> "RunTerms":
+    """Return the terms of the task's run. A limit that is given takes the place of the run's parameter."""
+    from aipflow.workflows.migration.campaign.ledger import RunTerms, parse_limit
+
+    params = context["params"]
+    return RunTerms(
+        run=context["run_id"],
+        user=triggering_user(context),
+        dag=context["ti"].dag_id,
+        is_automatic=not is_manual_run(context),
+        max_aips=parse_limit("max_aips", params.get("max_aips") if max_aips is None else max_aips),
+        max_bytes=parse_limit("max_bytes", params.get("max_bytes") if max_bytes is None else max_bytes),
+        ignore_windows=bool(params.get("ignore_windows")),
+    )
 
 
 def _error_lines(results: Sequence["Migrated"]) -> list[str]:

@@ -13,6 +13,8 @@ from aipflow.home import DEFAULT_POLICY
 from aipflow.model.proof import Proof
 from aipflow.repository.holdings import Holdings
 from aipflow.workflows.migration import approval, attempts, batches, run
+from aipflow.workflows.migration.campaign.dag_runs import plan_run
+from aipflow.workflows.migration.campaign.ledger import RunTerms
 from support.builders import drf_sip, folder
 from support.judges import assert_sound, assert_valid_ocfl, documented, need, rules, storage_of, stored
 from support.kept_homes import HOMES, unpack
@@ -160,10 +162,11 @@ def test_the_service_asks_once_before_it_reads_cold_storage_for_a_proof(archive,
         migrated(archive, aip, approve=True)
     holdings = Holdings.open(archive._home)
 
-    assert batches.take_work(holdings, "run", [], retry=False) == ([], [aip.id])
+    terms = RunTerms(run="run", user="service", dag="migration")
+    assert plan_run(holdings, terms, [], retry=False) == ([], [aip.id])
     assert "proved again" in approval.request_for_approval(holdings, "run", [aip.id], retry=False).lines[0]
     for batch in approval.answer_request(holdings, "run", "keeper", is_approved=is_approved):
-        batches.migrate_batch(holdings, batch, "service", retry=False)
+        batches.migrate_batch(holdings, batch, terms, retry=False)
 
     assert grades(archive, aip) == {"a.tif": "verified" if is_approved else "unconfirmed"}
     assert archive.migrate() == []

@@ -10,7 +10,8 @@ from aipflow.model.outcome import WatchReport
 from aipflow.model.policy import Risk
 from aipflow.model.text import counted
 from aipflow.repository.holdings import Holdings
-from aipflow.workflows.migration.due import attempts_held_back, due_aips
+from aipflow.workflows.migration.campaign.dag_runs import queue_what_is_due
+from aipflow.workflows.migration.due import attempts_held_back
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.watch.inspection import inspect_containers
 from aipflow.workflows.watch.line import FormatHoldings, WatchLine, line_of
@@ -23,13 +24,12 @@ NONE_UNOPENED = UnopenedCounts(waiting=0, cold=0, with_gaps=0)
 
 
 def watch_and_queue(holdings: Holdings) -> tuple[WatchReport, int]:
-    """Run the watch, and queue what is due. Return the report, and how many entries wait for a run to take them."""
+    """Run the watch, and queue what is due. Return the report, and for how many entries a run should start."""
     holdings.finish_interrupted_work()  # first, as creating the catalogue counts as a change that calls for a watch
     mark_seen(holdings.home, "watched")
     recipes = Recipes.load(holdings.home)
     report = inspect_and_watch(holdings, recipes)
-    waiting = holdings.synced_catalogue().queue.refill(due_aips(holdings, recipes).runnable)
-    return report, waiting
+    return report, queue_what_is_due(holdings, recipes)
 
 
 def inspect_and_watch(holdings: Holdings, recipes: Recipes) -> WatchReport:

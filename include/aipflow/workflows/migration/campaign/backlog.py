@@ -18,6 +18,7 @@ from aipflow.workflows.migration.campaign.directions import (
 )
 from aipflow.workflows.migration.campaign.ledger import Cost, editing_ledger, read_ledger
 from aipflow.workflows.migration.due import due_aips
+from aipflow.workflows.migration.growth import space_needed
 from aipflow.workflows.migration.plan import MigrationOrder, plan_migration
 from aipflow.workflows.migration.recipes import Recipes
 
@@ -67,7 +68,7 @@ def cost_of(holdings: Holdings, name: str, recipes: Recipes, order: MigrationOrd
         return None
     to_convert = sum(task.sources[0].size for task in plan.tasks)
     to_prove = sum(reproof.file.size for reproof in plan.reproofs)
-    return Cost(read_bytes=to_convert + to_prove, written_bytes=to_convert)
+    return Cost(read_bytes=to_convert + to_prove, written_bytes=space_needed(holdings.home, plan.tasks))
 
 
 def with_standing_approval(home: Home, aip: str, order: MigrationOrder) -> MigrationOrder:
@@ -89,6 +90,8 @@ def keep_approvals(holdings: Holdings, aips: Collection[str], approval: Standing
 
 def use_up_approvals(holdings: Holdings, aips: Collection[str]) -> None:
     """Drop the standing approvals of AIPs that have been migrated, as they do not cover files that arrive later."""
+    if read_directions(holdings.home).approvals.keys().isdisjoint(aips):
+        return
 
     def drop(directions: Directions) -> Directions:
         approvals = {aip: approval for aip, approval in directions.approvals.items() if aip not in aips}

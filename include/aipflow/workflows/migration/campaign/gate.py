@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from aipflow.home import Home
 from aipflow.model.campaign import CampaignState, Hold, MigrationStopped
 from aipflow.model.outcome import Migrated
-from aipflow.workflows.migration.campaign.holds import Holds, RunTerms
+from aipflow.workflows.migration.campaign.holds import Holds
 from aipflow.workflows.migration.campaign.ledger import (
     Cost,
     Ledger,
     Progress,
     Run,
+    RunTerms,
     StartedAip,
     editing_ledger,
     registered_worker,
@@ -41,9 +42,9 @@ class Gate:
         with editing_ledger(self._home) as ledger:
             run = run_in(ledger, self._terms)
             run.note_left(self._batch, left)
-            holds = Holds(self._home, ledger, self._terms)
+            holds = Holds(self._home, ledger, run.terms)
             is_charged = run.started_aips.pop(aip, None) is not None  # by an earlier try of this batch
-            if hold := self._hold(holds, run, cost, is_charged=is_charged):
+            if hold := holds.by_cancellation(run, aip) or self._hold(holds, run, cost, is_charged=is_charged):
                 self._stop(ledger, run, hold, aip, cost)
                 return False
             if not is_charged:
@@ -56,8 +57,6 @@ class Gate:
         return True
 
     def _hold(self, holds: Holds, run: Run, cost: Cost, *, is_charged: bool) -> Hold | None:
-        if run.is_cancelled:
-            return run.hold
         is_starting = not self._terms.dag and not run.spent.aips  # a DAG's run was asked this when it was planned
         hold = holds.on_starting() if is_starting else holds.by_pause() or holds.by_windows()
         if not hold and not is_charged:
@@ -119,8 +118,8 @@ def open_gate(home: Home, terms: RunTerms, *, batch: str = "", aips: int) -> Ite
 
 
 def run_in(ledger: Ledger, terms: RunTerms) -> Run:
-    """Return a run's record, which is made if the ledger has none."""
-    return ledger.runs.setdefault(terms.run, Run(user=terms.user, dag=terms.dag))
+    """Return a run's record, which keeps the terms that it was first given. It is made if the ledger has none."""
+    return ledger.runs.setdefault(terms.run, Run(terms=terms))
 
 
 def put_off(ledger: Ledger, run: Run, hold: Hold) -> None:
@@ -128,6 +127,7 @@ def put_off(ledger: Ledger, run: Run, hold: Hold) -> None:
     if run.is_cancelled:
         return
     run.hold = hold
-    ledger.put_off_at = time.time()
+    if hold.state.is_temporary:
+        ledger.put_off_at = time.time()
     if hold.state is CampaignState.BUDGET_SPENT:
         ledger.period.has_hit_budget = True

@@ -1,33 +1,14 @@
 """The rules that hold migration back: a pause, the windows, the budgets and the reserve of free space."""
 
 import shutil
-from dataclasses import dataclass
 
 from aipflow.home import Home
-from aipflow.model.campaign import CampaignState, Hold
-from aipflow.model.text import counted, size
+from aipflow.model.campaign import CampaignState, Hold, budget_text
+from aipflow.model.text import size
 from aipflow.workflows.migration.campaign import periods
 from aipflow.workflows.migration.campaign.directions import read_directions
-from aipflow.workflows.migration.campaign.ledger import Budget, Ledger, Run, Work, aips_in_progress
+from aipflow.workflows.migration.campaign.ledger import Budget, Ledger, Run, RunTerms, Work, aips_in_progress
 from aipflow.workflows.migration.campaign.periods import timestamp_of
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunTerms:
-    """Who started a run, and what it may do."""
-
-    run: str
-    user: str
-    dag: str = ""
-    is_automatic: bool = False  # no person started it
-    max_aips: int | None = None  # these two take the place of the settings
-    max_bytes: int | None = None
-    ignore_windows: bool = False
-
-    @property
-    def shares_budget(self) -> bool:
-        """Whether the run gets only what is left of the period's budget, and not one of its own."""
-        return self.is_automatic and not self.max_aips and not self.max_bytes
 
 
 class Holds:
@@ -52,6 +33,15 @@ class Holds:
         if self.period.has_hit_budget or not self.budget.allows(self.period.spent, size=0):
             return self.spent_budget()
         return self.by_reserve(self.period.needed_bytes)
+
+    def by_cancellation(self, run: Run, aip: str) -> Hold | None:
+        """Return the hold of a cancellation, of the run or of this AIP."""
+        if run.is_cancelled:
+            return run.hold
+        if aip not in read_directions(self._home).cancelled:
+            return None
+        message = f"The migration of {aip} is cancelled. `aipflow migrate --reinstate` makes it due again."
+        return Hold(CampaignState.CANCELLED, message)
 
     def by_pause(self) -> Hold | None:
         """Return the hold of a pause."""
@@ -81,14 +71,10 @@ class Holds:
 
     def spent_budget(self) -> Hold:
         """Return the hold of a budget that is known to be spent."""
-        limits = []
-        if self.budget.aips:
-            limits.append(counted(self.budget.aips, "AIP"))
-        if self.budget.bytes:
-            limits.append(size(self.budget.bytes))
-        subject = f"The budget of {' or '.join(limits)}" if limits else "The budget of an earlier run"
+        limits = budget_text(self.budget.aips, self.budget.bytes)
+        subject = f"The budget of {limits}" if limits else "The budget of an earlier run"
         renewal = timestamp_of(periods.next_renewal(self._home.settings, self._now))
-        message = f"{subject} is spent. The service goes on at {renewal}."
+        message = f"{subject} is spent. The service starts no more before {renewal}."
         return Hold(CampaignState.BUDGET_SPENT, message, until=renewal)
 
     def by_reserve(self, written_bytes: int) -> Hold | None:

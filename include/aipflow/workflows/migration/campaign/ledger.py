@@ -3,6 +3,7 @@
 It is one small file in the home's state, so that rebuilding the catalogue renews no budget.
 """
 
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,7 +12,7 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct, field
 
-from aipflow.errors import EnvironmentFault
+from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.home import Home
 from aipflow.model.campaign import CampaignState, Hold, MigrationStopped
 from aipflow.model.text import timestamp
@@ -62,11 +63,46 @@ class StartedAip(Struct, frozen=True):
     cost: Cost
 
 
+class RunTerms(Struct, frozen=True, kw_only=True):
+    """Who started a run, and what it may do. Raises `WrongCall` for a budget that allows nothing."""
+
+    run: str
+    user: str
+    dag: str = ""
+    is_automatic: bool = False  # no person started it
+    max_aips: int | None = None  # these two take the place of the settings
+    max_bytes: int | None = None
+    ignore_windows: bool = False
+
+    def __post_init__(self) -> None:
+        for name, limit in (("AIPs", self.max_aips), ("bytes", self.max_bytes)):
+            if limit is not None and limit < 1:
+                raise WrongCall(f"A budget of {limit} {name} allows nothing. Give 1 or more, or leave it out.")
+
+    @property
+    def has_own_budget(self) -> bool:
+        return bool(self.max_aips or self.max_bytes)
+
+    @property
+    def shares_budget(self) -> bool:
+        """Whether the run gets only what is left of the period's budget."""
+        return self.is_automatic and not self.has_own_budget
+
+
+def parse_limit(name: str, value: object) -> int | None:
+    """Return a budget's limit from a form or a template, or None if it is empty. Raises `WrongCall`."""
+    text = str(value).strip()
+    if text in ("", "None"):
+        return None
+    if not re.fullmatch(r"[1-9][0-9]{0,17}", text):
+        raise WrongCall(f'{name} must be a whole number from 1 up, and not "{text}".')
+    return int(text)
+
+
 class Run(Struct, kw_only=True):
     """One run of migration. A run of a DAG has several workers, and any other has only its `worker`."""
 
-    user: str
-    dag: str = ""
+    terms: RunTerms
     worker: str = ""
     started: str = field(default_factory=timestamp)
     ended: str | None = None
@@ -85,6 +121,12 @@ class Run(Struct, kw_only=True):
     def is_cancelled(self) -> bool:
         return self.hold is not None and self.hold.state is CampaignState.CANCELLED
 
+    @property
+    def is_notable(self) -> bool:
+        """Whether it had anything to do, and is not one of the many that ingests make."""
+        is_at_ingest = self.terms.is_automatic and not self.terms.dag
+        return bool(self.done.aips or self.left or self.is_cancelled) and not is_at_ingest
+
     def note_left(self, batch: str, left: int) -> None:
         """Record how many AIPs of a batch are left."""
         if left:
@@ -101,9 +143,9 @@ class Run(Struct, kw_only=True):
 
     def stopped(self) -> MigrationStopped | None:
         """Return why the run has left AIPs undone, if something has stopped it."""
-        if not self.hold or not self.left:
-            return None
         hold = self.hold
+        if not hold or not (self.left or self.is_cancelled):
+            return None
         return MigrationStopped(
             reason=hold.state, message=hold.message, until=hold.until, done=self.done.aips, left=self.left
         )
@@ -173,9 +215,9 @@ def editing_ledger(home: Home) -> Iterator[Ledger]:
 
 
 def _forget_old_runs(ledger: Ledger) -> None:
-    """Drop the runs that had nothing to do, and all but the latest of the others that have ended."""
+    """Drop the runs that have ended, but for the latest notable ones."""
     ended = {run_id: run for run_id, run in ledger.runs.items() if run.ended}
-    notable = [run_id for run_id, run in ended.items() if run.done.aips or run.left or run.is_cancelled]
+    notable = [run_id for run_id, run in ended.items() if run.is_notable]
     notable.sort(key=lambda run_id: ended[run_id].ended or "")
     for run_id in ended.keys() - notable[-ENDED_RUNS_KEPT:]:
         del ledger.runs[run_id]
@@ -195,6 +237,12 @@ def registered_worker(home: Home) -> Iterator[str]:
             stack.enter_context(locked(folder / name))
         stack.callback((folder / name).unlink, missing_ok=True)
         yield name
+
+
+def is_cancelled(home: Home, run_id: str) -> bool:
+    """Tell whether a run has been cancelled."""
+    run = read_ledger(home).runs.get(run_id)
+    return run is not None and run.is_cancelled
 
 
 def is_alive(home: Home, worker: str) -> bool:

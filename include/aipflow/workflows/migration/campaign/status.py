@@ -89,14 +89,14 @@ def _per_hour(amount: int, seconds: float) -> float | None:
 
 def _summary(run_id: str, run: Run) -> RunSummary:
     message = ""
-    if run.hold and (run.left or run.is_cancelled):
-        state = run.hold.state
-        message = run.hold.message
+    if stopped := run.stopped():
+        state = stopped.reason
+        message = stopped.message
     else:
         state = CampaignState.COMPLETE if run.ended else CampaignState.RUNNING
     return RunSummary(
         run=run_id,
-        user=run.user,
+        user=run.terms.user,
         started=run.started,
         ended=run.ended,
         state=state,
