@@ -300,6 +300,9 @@ def _add_operation_commands(commands: _Commands) -> None:
     serve = commands.add("serve", "run Airflow and the dashboard for this home, on 127.0.0.1", module="operation")
     serve.add_argument("--port", type=_port, default=8080, metavar="N", help="default: 8080; 0 takes any free port")
 
+    password = commands.add("password", "set the password of one of the service's logins", module="logins")
+    password.add_argument("login", metavar="LOGIN", help="admin, or a name under access.users")
+
     commands.add("doctor", "check that everything aipflow needs is working", module="operation")
 
 
