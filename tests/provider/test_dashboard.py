@@ -47,7 +47,7 @@ from support.specimens import (
 
 pytestmark = pytest.mark.slow
 
-PAGES = ("", "deliveries", "holdings", "formats", "fixity", "runs")
+PAGES = ("", "deliveries", "holdings", "formats", "migration", "fixity", "runs")
 
 
 def test_the_empty_pages_say_what_to_do_first_and_work_by_keyboard(page):

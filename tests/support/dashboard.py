@@ -4,6 +4,7 @@ import email
 import email.policy
 import re
 import tarfile
+from itertools import chain
 from typing import NamedTuple
 
 # Text that tries to be a spreadsheet formula, HTML and a template.
@@ -62,9 +63,10 @@ def form_key(client):
 
 def routes(records):
     """Yield the method and path of every route of the dashboard, with the IDs of these records filled in."""
-    from aipflow_provider.dashboard import api, downloads, pages
+    from aipflow_provider.dashboard import api, campaign, downloads, pages
 
-    for route in (*api.api.routes, *api.monitoring.routes, *downloads.downloads.routes, *pages.pages.routes):
+    routers = (api.api, api.monitoring, campaign.campaign, downloads.downloads, pages.pages)
+    for route in chain.from_iterable(router.routes for router in routers):
         path = route.path.format(name=records.aip_id, job=records.job_id, dag="technology_watch")
         for method in route.methods:
             yield method, f"/aipflow{path}"
@@ -77,7 +79,7 @@ def status_for_operator(method, path):
     if name == "picture":
         return 404
     if method == "POST":
-        return {"deliveries": 400, "approvals": 400, "decisions": 400, "technology_watch": 200}[name]
+        return {"deliveries": 400, "approvals": 400, "decisions": 400, "migration": 400, "technology_watch": 200}[name]
     return 200
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from fastapi import HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
@@ -30,6 +30,7 @@ from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries, seconds_unc
 from aipflow.workflows.ingest.job import Job
 from aipflow.workflows.ingest.request import IngestRequest, as_update, request_for, with_decisions
 from aipflow.workflows.ingest.sources import require_source_location
+from aipflow.workflows.migration.campaign.ledger import parse_limit
 from aipflow.workflows.migration.decisions import decide, decision_by
 from aipflow_provider.dashboard import airflow_state
 from aipflow_provider.dashboard.access import Caller
@@ -162,17 +163,29 @@ def start_dag(request: Request, caller: Caller, dag: str, form: FormData) -> Sta
     if dag not in STARTABLE_DAGS:
         choices = ", ".join(STARTABLE_DAGS)
         raise HTTPException(HTTPStatus.NOT_FOUND, f"There is no such job to start. Choose one of: {choices}.")
-    conf: dict[str, Sequence[str] | bool] = {}
+    conf: dict[str, Any] = {}
     if aip_names := [name for name in _texts(form, "aip") if name]:
         conf["aips"] = _aip_ids(aip_names, dag)
     if _text(form, "retry"):
         conf["retry"] = True
+    if dag == "migration":
+        conf |= _migration_limits(form)
     repair = _text(form, "repair")
     if repair and dag == "fixity_audit":
         if repair not in ("true", "false"):
             raise WrongCall('The field repair must be "true" or "false".')
         conf["repair"] = repair == "true"
     return Started(run=airflow_state.start_run(request, caller, dag, conf))
+
+
+def _migration_limits(form: FormData) -> dict[str, int]:
+    limits = {}
+    for name in ("max_aips", "max_bytes"):
+        if limit := parse_limit(name, _text(form, name)):
+            limits[name] = limit
+    if _text(form, "ignore_windows") in ("on", "true"):
+        limits["ignore_windows"] = True
+    return limits
 
 
 def _aip_ids(names: Sequence[str], dag: str) -> list[str]:

@@ -52,6 +52,9 @@ APPROVAL_FORM = {"run": "The run, as the list of approvals gives it", "answer": 
 RUN_FORM = {
     "aip": "Only this AIP; may be repeated",
     "retry": "For migration: also try files that failed or were rejected before",
+    "max_aips": "For migration: the most AIPs, instead of the setting migration.max_aips",
+    "max_bytes": "For migration: the most bytes to convert, instead of the setting migration.max_bytes",
+    "ignore_windows": "For migration: true to run even outside the windows",
     "repair": "For fixity_audit: true or false, instead of the setting audit.repair",
 }
 

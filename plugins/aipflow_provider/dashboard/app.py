@@ -16,6 +16,7 @@ from aipflow.model.text import writable
 from aipflow_provider.dashboard.access import require_login
 from aipflow_provider.dashboard.addresses import airflow_url, url
 from aipflow_provider.dashboard.api import api, monitoring
+from aipflow_provider.dashboard.campaign import campaign
 from aipflow_provider.dashboard.downloads import downloads
 from aipflow_provider.dashboard.housekeeping import housekeeping
 from aipflow_provider.dashboard.openapi import SCHEMAS
@@ -35,7 +36,7 @@ SECURITY_HEADERS = {
 PERMISSION_ADVICE = "Let the user that runs the service read and write it. `aipflow doctor` looks for more such files."
 
 app = FastAPI(title="aipflow", version=__version__, openapi_url=None)
-for router in (api, downloads, housekeeping, monitoring, pages):
+for router in (api, campaign, downloads, housekeeping, monitoring, pages):
     app.include_router(router)
 
 

@@ -40,14 +40,13 @@ PageNumber = Annotated[int, Query(ge=1, le=10**7)]
 # The page to go back to after a button has started each DAG.
 PAGE_AFTER_START = {
     "technology_watch": "formats",
-    "migration": "formats",
+    "migration": "migration",
     "fixity_audit": "fixity",
     "replication": "fixity",
 }
 # What a page says after an action, by its `done` parameter.
 NOTICES = {
     "technology_watch": "A technology watch has been started.",
-    "migration": "A migration has been started. The new versions will appear here when it is done.",
     "fixity_audit": "An audit has been started. Its results will appear here when it is done.",
     "replication": "A replication has been started.",
     "answered": "Your answer has been sent to Airflow.",
