@@ -305,6 +305,9 @@ def _add_operation_commands(commands: _Commands) -> None:
 
     commands.add("doctor", "check that everything aipflow needs is working", module="operation")
 
+    housekeeping = commands.add("housekeeping", "remove old logs, run history and cached files", module="operation")
+    _add_flag(housekeeping, "--dry-run", "only report what would be removed")
+
 
 def _add_id(parser: ArgumentParser) -> None:
     parser.add_argument("id", metavar="ID", help="the AIP's ID, its URI, or the identifier that it was delivered with")
