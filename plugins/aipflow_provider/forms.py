@@ -7,7 +7,10 @@ INGEST_PARAMS = {
         [],
         type=["array", "null"],
         title="Deliveries",
-        description="One full path per line: a folder, a zip, 7z or tar, or a file, in the inbox or a source folder.",
+        description=(
+            "One full path or s3:// address per line: a folder, a zip, 7z or tar, or a file, in the inbox or under a "
+            "source."
+        ),
     ),
     "strict": Param(
         False,

@@ -66,14 +66,17 @@ def _add_delivery_commands(commands: _Commands) -> None:
         "paths",
         nargs="+",
         metavar="PATH",
-        help="a DRF SIP, E-ARK SIP, bag or folder, any of them in a zip, 7z or tar; or a single file",
+        help="a DRF SIP, E-ARK SIP, bag or folder, any of them in a zip, 7z or tar; or a single file; may be on s3://",
     )
     _add_delivery_options(ingest)
 
     update = commands.add("update", "add a submission to an AIP, as a new version", module="deliveries")
     update.usage = "aipflow update [ID] PATH [options]"
     update.add_argument(
-        "words", nargs="+", metavar="[ID] PATH", help="the ID may be left out if the SIP's own identifier names the AIP"
+        "words",
+        nargs="+",
+        metavar="[ID] PATH",
+        help="PATH may be on s3://; the ID may be left out if the SIP's own identifier names the AIP",
     )
     _add_flag(update, "--partial", "add its files to the earlier submissions, instead of superseding them")
     update.add_argument(
@@ -82,7 +85,7 @@ def _add_delivery_commands(commands: _Commands) -> None:
     _add_delivery_options(update)
 
     validate = commands.add("validate", "check deliveries, AIPs or OCFL objects, storing nothing", module="deliveries")
-    validate.add_argument("paths", nargs="+", metavar="PATH", help="what to check")
+    validate.add_argument("paths", nargs="+", metavar="PATH", help="what to check; a delivery may be on s3://")
     validate.add_argument(
         "--report", metavar="DIR", help="write a report for the producer here: HTML, JSON and any marked-up workbook"
     )
