@@ -18,7 +18,7 @@ class InboxSettings(Section, frozen=True):
 
     automatic: bool = True
     quiet_seconds: Count = 15
-    unconfirmed_seconds: Count | None = None
+    unconfirmed_seconds: Count = 0  # 0 means a multiple of quiet_seconds
     marker: MarkerEnding = ""
     batch: Positive = 500
     watched: tuple[NonEmptyText, ...] = ()
@@ -31,6 +31,6 @@ class InboxSettings(Section, frozen=True):
     @property
     def unconfirmed_wait(self) -> int:
         """How many seconds a delivery must be unchanged if nothing shows that its writer has finished."""
-        if self.unconfirmed_seconds is None:
+        if not self.unconfirmed_seconds:
             return self.quiet_seconds * UNCONFIRMED_WAIT_FACTOR
         return max(self.unconfirmed_seconds, self.quiet_seconds)

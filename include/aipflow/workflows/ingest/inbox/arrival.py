@@ -187,7 +187,7 @@ def marker_status(home: Home, parent: OpenFolder, name: str) -> os.stat_result |
     marker = marker_name(name, home.settings)
     status = parent.status(marker)
     if status and stat.S_ISREG(status.st_mode) and is_marker(marker, status.st_size, home.settings):
-        return status if home.settings.inbox.marker else None
+        return status
     return None
 
 

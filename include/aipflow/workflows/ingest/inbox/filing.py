@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -150,6 +149,7 @@ def move_out_of_working(home: Home, job_folder: Path, section: str, name: str, f
     with OpenFolder.at(home.inbox) as inbox, inbox.make(section) as filed, filed.make(name) as folder:
         for file_name, content in files.items():
             folder.write(file_name, content)
+        folder.remove_if_empty(DELIVERY)  # an earlier release made it first, and may have been interrupted
         folder.clear_name(DELIVERY)
         with open_parent(home, job_folder) as group:
             with group.below(job_folder.name) as delivery:
@@ -224,9 +224,13 @@ def is_still_there(home: Home, filed: Filed) -> bool:
 def _watch(job: Job, filed: Filed, *, thorough: bool) -> None:
     home = job.home
     records = InboxRecords(home)
-    if not job.has_ended or not is_still_there(home, filed):
-        if job.has_ended and os.path.lexists(home.inbox / REFUSED / filed.folder) and not filed.has_changed:
-            records.filed.save(job.id, replace(filed, has_changed=True))  # its move there was interrupted
+    if not job.has_ended:  # a purge has removed its report
+        records.forget_filed(job.id)
+        return
+    if not is_still_there(home, filed):
+        as_changed = replace(filed, has_changed=True)
+        if is_still_there(home, as_changed):  # its move to _refused was interrupted before it was recorded
+            records.filed.save(job.id, as_changed)
         else:
             records.forget_filed(job.id)
         return
@@ -238,7 +242,8 @@ def _watch(job: Job, filed: Filed, *, thorough: bool) -> None:
         return
     snapshot = records.snapshots.get(job.id)
     with _recording_failure(job):
-        if snapshot and (change := change_in_done(home, filed, snapshot)):
+        change = change_in_done(home, filed, snapshot) if snapshot else ""
+        if change:
             _move_from_done_to_refused(job, filed, change)
         elif is_last_look:
             records.forget_filed(job.id)

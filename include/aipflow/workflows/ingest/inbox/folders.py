@@ -127,12 +127,14 @@ class OpenFolder:
 
     def walk(self, names: Sequence[str] | None = None) -> Iterator[FolderEntry]:
         """Yield these entries of the folder, by default all, and everything below them."""
+        top_names = self.names() if names is None else names
         pending: list[tuple[str, ...]] = [()]
         while pending:
             parts = pending.pop()
             prefix = "".join(f"{part}/" for part in parts)
             with self.below(*parts) as parent:
-                for name in parent.names() if parts or names is None else names:
+                children = parent.names() if parts else top_names
+                for name in children:
                     status = parent.status(name)
                     if status is None:
                         raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(parent.path / name))

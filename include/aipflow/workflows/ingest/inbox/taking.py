@@ -41,8 +41,8 @@ def new_place(home: Home, group: str, name: str) -> Path:
 def open_job(home: Home, place: Path, request: IngestRequest, source: Path | None = None, fingerprint: str = "") -> Job:
     """Begin the job for a delivery at `place`, and move the delivery there from `source` if that is given.
 
-    `fingerprint` is that of a delivery that was found ready, and not chosen by a person.
     The caller of a move holds the inbox's lock. If the move fails, it raises EnvironmentFault and leaves no job.
+    Only a delivery that was found ready has a `fingerprint`; one that a person chose has none.
     """
     request = replace(request, encoded_path=encode_path(str(place)), from_inbox=True)
     job_folder = place.parent
