@@ -121,6 +121,12 @@ class ContainerIndex:
                 for puid, files, size in connection.execute(count_files)
             }
 
+    def sizes(self) -> dict[str, tuple[int, int]]:
+        """Return, by SHA-256, the number of files and of bytes that were found in each container."""
+        sums = (func.sum(contents.c.files), func.sum(contents.c.bytes))
+        query = select(contents.c.sha256, *sums).group_by(contents.c.sha256)
+        return {sha256: (int(files), int(size)) for sha256, files, size in fetch_rows(self._engine, query)}
+
     def unopened(self) -> dict[str, UnopenedCounts]:
         """Count the containers whose contents are not all known, with an entry for every PUID of a held container."""
         is_new = inspections.c.sha256.is_(None)

@@ -53,7 +53,8 @@ def inspect_containers(holdings: Holdings) -> list[Finding]:
 def _method(home: Home) -> str:
     """Return a key that changes with all that could make an inspection find something else."""
     settings = home.settings
-    parts = [__version__, components.format_identifier(home).agent(), settings.limits, settings.migration]
+    limits = [settings.limits, settings.migration.seconds, settings.migration.memory_bytes]
+    parts = [__version__, components.format_identifier(home).agent(), limits]
     return hashlib.sha256(msgspec.json.encode(parts)).hexdigest()[:16]
 
 

@@ -80,30 +80,30 @@ class CostEstimator:
         """Return the cost of a sample or its duplicate as it was measured, and otherwise an estimate."""
         if file.sha256 in self._by_content:
             return self._by_content[file.sha256]
-        return self._by_format.get(file.puid, self._of_all).at(file.size)
+        return self._by_format.get(file.puid, self._of_all).at(file.bulk)
 
 
 class _CostCurves:
-    """Each part of the cost, by a file's size."""
+    """Each part of the cost, by a file's bulk."""
 
     def __init__(self, rule: Rule, measurements: Sequence[Measurement]) -> None:
         passed = [measurement for measurement in measurements if measurement.has_passed]
         # One failure is taken for an exception. Counting it would take a third off the projection from three samples.
         self._passing_share = min(len(passed) / max(len(measurements) - 1, 1), 1)
         growth = usual_growth(rule)
-        self._file_bytes = Curve((Point(each.file.size, each.cost.file_bytes) for each in passed), growth)
-        self._record_bytes = Curve((Point(each.file.size, each.cost.record_bytes) for each in passed), CONSTANT)
-        self._versions = Curve((Point(each.file.size, each.cost.versions) for each in passed), CONSTANT)
+        self._file_bytes = Curve((Point(each.file.bulk, each.cost.file_bytes) for each in passed), growth)
+        self._record_bytes = Curve((Point(each.file.bulk, each.cost.record_bytes) for each in passed), CONSTANT)
+        self._versions = Curve((Point(each.file.bulk, each.cost.versions) for each in passed), CONSTANT)
         self._most_versions = max((each.cost.versions for each in passed), default=0)
         timed = passed or measurements
-        self._seconds = Curve((Point(each.file.size, each.cost.seconds) for each in timed), USUAL_SECONDS)
+        self._seconds = Curve((Point(each.file.bulk, each.cost.seconds) for each in timed), USUAL_SECONDS)
 
-    def at(self, size: int) -> Cost:
-        """Return the cost to expect for a file of this size."""
-        versions = min(max(self._versions.at(size), 1), self._most_versions)
+    def at(self, bulk: int) -> Cost:
+        """Return the cost to expect for a file of this bulk."""
+        versions = min(max(self._versions.at(bulk), 1), self._most_versions)
         return Cost(
-            file_bytes=self._passing_share * self._file_bytes.at(size),
-            record_bytes=self._passing_share * self._record_bytes.at(size),
-            seconds=self._seconds.at(size),
+            file_bytes=self._passing_share * self._file_bytes.at(bulk),
+            record_bytes=self._passing_share * self._record_bytes.at(bulk),
+            seconds=self._seconds.at(bulk),
             versions=self._passing_share * versions,
         )

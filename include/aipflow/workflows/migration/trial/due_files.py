@@ -16,11 +16,14 @@ from aipflow.package.derived import representation_of
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.stored_aip import StoredAip
 from aipflow.workflows.migration.attempts import orders_for
+from aipflow.workflows.migration.growth import UNPACKING
 from aipflow.workflows.migration.plan import MigrationOrder, MigrationPlan, MigrationTask, plan_migration
 from aipflow.workflows.migration.recipes import Recipe, Recipes
+from aipflow.workflows.watch.inspection import inspect_containers
 
 # Every version has its own copy of these, and of the inventory.
 REWRITTEN_RECORDS = (layout.METS, layout.MANIFEST, layout.HISTORY, layout.RECORD, layout.ASSESSMENTS)
+RECORDS_PER_MEMBER = 5_000  # bytes
 
 
 class DueFile(NamedTuple):
@@ -29,6 +32,7 @@ class DueFile(NamedTuple):
     aip: str
     place: str
     size: int
+    bulk: int  # what its cost goes by: its size, or for a container the size of what it holds
     sha256: str
     puid: str
     is_payload: bool
@@ -78,6 +82,7 @@ class _ByRule:
             aip=aip,
             place=form.place,
             size=form.size,
+            bulk=form.size,
             sha256=form.sha256,
             puid=form.format.puid,
             is_payload=form.is_payload,
@@ -99,7 +104,7 @@ class _ByRule:
 def find_due_files(
     holdings: Holdings, aips: Iterable[str], recipes: Recipes, order: MigrationOrder, *, only_unapproved: bool
 ) -> DueFiles:
-    """Find what is due in these AIPs, whether or not it has its tools and its approval. No content is read."""
+    """Find what is due in these AIPs, whether or not it has its tools and its approval."""
     by_rule = _ByRule()
     outlines = {}
     errors = []
@@ -117,7 +122,26 @@ def find_due_files(
             continue
         for task in tasks:
             by_rule.add(aip.id, task.form, task.recipe)
-    return DueFiles(by_rule.groups(), outlines, errors)
+    groups = by_rule.groups()
+    _look_into_containers(holdings, [group for group in groups if group.recipe.is_unpacking])
+    return DueFiles(groups, outlines, errors)
+
+
+def _look_into_containers(holdings: Holdings, groups: Sequence[RuleFiles]) -> None:
+    """Give each container the bulk of its members, as the watch counts them. Its own size says little of that."""
+    if not groups:
+        return
+    inspect_containers(holdings)  # one that cannot be read keeps the usual growth, and the watch reports it
+    sizes = holdings.synced_catalogue().containers.sizes()
+
+    def with_bulk(file: DueFile) -> DueFile:
+        if file.sha256 not in sizes:
+            return file._replace(bulk=round(UNPACKING.at(file.size)))
+        members, size = sizes[file.sha256]
+        return file._replace(bulk=size + members * RECORDS_PER_MEMBER)
+
+    for group in groups:
+        group.files = [with_bulk(file) for file in group.files]
 
 
 def _all_tasks(plan: MigrationPlan) -> list[MigrationTask]:

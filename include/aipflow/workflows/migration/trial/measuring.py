@@ -158,6 +158,6 @@ class Measurer:
 def _discount_first_use(samples: Sequence[TriedFile]) -> None:
     """Take out of the first sample's time what the worker spent on loading its libraries, judging by the others."""
     first, *others = samples
-    points = [Point(sample.file.size, sample.seconds) for sample in others if sample.has_passed]
+    points = [Point(sample.file.bulk, sample.seconds) for sample in others if sample.has_passed]
     if points:
-        first.seconds = min(first.seconds, Curve(points, USUAL_SECONDS).at(first.file.size))
+        first.seconds = min(first.seconds, Curve(points, USUAL_SECONDS).at(first.file.bulk))

@@ -18,7 +18,7 @@ def choose_sample(files: Sequence[DueFile], rule: Rule, count: int) -> list[DueF
 
     A duplicate of a chosen file is taken only if there are too few others.
     """
-    in_order = sorted(files, key=lambda file: (file.puid, file.size, file.sha256, file.aip, file.place))
+    in_order = sorted(files, key=lambda file: (file.puid, file.bulk, file.sha256, file.aip, file.place))
     first_copies: dict[str, DueFile] = {}
     for file in in_order:
         first_copies.setdefault(file.sha256, file)
@@ -29,13 +29,13 @@ def choose_sample(files: Sequence[DueFile], rule: Rule, count: int) -> list[DueF
     else:
         duplicates = [file for file in in_order if first_copies[file.sha256] is not file]
         sample = distinct + duplicates[: count - len(distinct)]
-    return sorted(sample, key=lambda file: file.size)
+    return sorted(sample, key=lambda file: file.bulk)
 
 
 def _weights(files: Sequence[DueFile], first_copies: dict[str, DueFile], rule: Rule) -> dict[DueFile, float]:
     """Return each distinct file's share of the whole, which includes the shares of its duplicates."""
     growth = usual_growth(rule)
-    expected = [growth.at(file.size) + RECORDS_PER_RESULT for file in files]
+    expected = [growth.at(file.bulk) + RECORDS_PER_RESULT for file in files]
     total = sum(expected)
     weights = dict.fromkeys(first_copies.values(), 0.0)
     for file, its_bytes in zip(files, expected, strict=True):
