@@ -43,16 +43,19 @@ x-aipflow: &aipflow
     AIRFLOW__DAG_PROCESSOR__DAG_BUNDLE_CONFIG_LIST: >-
       [{"name": "aipflow", "classpath": "aipflow_provider.bundle.AipflowDagBundle", "kwargs": {}},
       {"name": "home", "classpath": "airflow.dag_processing.bundles.local.LocalDagBundle", "kwargs": {}}]
+    AIRFLOW__DAG_PROCESSOR__PRINT_STATS_INTERVAL: "0"
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN_ASYNC: postgresql+psycopg_async://aipflow:${POSTGRES_PASSWORD:?run make cluster-secrets}@${POSTGRES_HOST:-postgres}:${POSTGRES_PORT:-5432}/airflow
     AIRFLOW__LOGGING__BASE_LOG_FOLDER: /archive/airflow/logs
     AIRFLOW__LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY: /archive/airflow/logs/dag_processor
+    AIRFLOW__LOGGING__NAMESPACE_LEVELS: airflow.models.dag=WARNING airflow.serialization.definitions.dag=WARNING airflow.jobs.triggerer_job_runner=WARNING
     # A task that has waited this long is queued afresh, in case Redis has lost it, and never fails for waiting. Its
     # token expires at the same time, so the check must come well within JWT_LEEWAY.
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: ${REQUEUE_SECONDS:-1800}
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "5"
     AIRFLOW__SCHEDULER__NUM_STUCK_IN_QUEUED_RETRIES: "1000000"
     AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "0.2"
+    FORWARDED_ALLOW_IPS: "*" # a proxy on the host arrives from Docker's gateway, and the port is open only to the host
     # How soon the task of a worker that died goes to another.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${LOST_WORKER_SECONDS:-120}
 
@@ -112,7 +115,7 @@ services:
 
   api-server:
     <<: *aipflow
-    command: [python, -m, aipflow.service.cluster, airflow, api-server]
+    command: [python, -m, aipflow.service.cluster, airflow, api-server, --proxy-headers]
     ports:
       - 127.0.0.1:${PORT:-8080}:${API_PORT:-8080}
     healthcheck:
@@ -140,6 +143,15 @@ services:
     healthcheck:
       <<: *check
       test: [CMD, airflow, jobs, check, --job-type, TriggererJob, --local]
+
+  # Deletes the oldest logs in the home whenever they come near their cap.
+  log-keeper:
+    <<: *aipflow
+    command: [python, -m, aipflow.service.cluster, keep-logs]
+    healthcheck:
+      <<: *check
+      interval: 10m
+      test: [CMD, python, -m, aipflow.service.cluster, check-logs]
 
   # Each keeps its process ID out of the shared home, where a second would take it for its own.
   worker:

@@ -42,6 +42,7 @@ nav:
       - inbox.md
       - lanes.md
       - monitoring.md
+      - housekeeping.md
       - cluster.md
       - copies.md
       - s3.md

@@ -11,6 +11,7 @@ from aipflow import Archive
 from benchmark import deliveries, large_catalogue
 from benchmark.deliveries import single_files, small_files, write_bag, write_files
 from benchmark.figures import Figure, ratio
+from benchmark.idle import idle
 from benchmark.measuring import (
     AIPFLOW,
     Measurement,
@@ -208,6 +209,7 @@ _ALL = (
     many,
     large,
     served,
+    idle,
     lanes,
     workers,
     migration,

@@ -1,6 +1,6 @@
 """The commands that `docker-compose.yaml` relies on, run as `python -m aipflow.service.cluster ACTION`.
 
-`secrets` writes the .env file. `prepare` and `airflow` run inside the containers.
+`secrets` writes the .env file. The others run inside the containers.
 """
 
 import os
@@ -14,8 +14,12 @@ from sqlalchemy import create_engine, make_url, text
 from aipflow.home import Home
 from aipflow.repository.holdings import Holdings
 from aipflow.service.configuration import AIRFLOW_COMMAND, OWNER_ONLY, ServiceFiles, new_fernet_key
+from aipflow.service.logins import login_variables, sync_logins
 from aipflow.service.pools import size_pools
+from aipflow.service.proxy import proxy_variables
+from aipflow.service.upkeep import LogKeeper
 from aipflow.system.disk import write_atomically
+from aipflow.workflows.housekeeping.logs import share_of_cap
 
 
 def write_secrets(path: Path) -> None:
@@ -36,6 +40,7 @@ def prepare(home: Home) -> None:
     ServiceFiles(home).prepare()
     subprocess.run([*AIRFLOW_COMMAND, "db", "migrate"], check=True)
     size_pools(home, os.environ["AIRFLOW__DATABASE__SQL_ALCHEMY_CONN"])
+    sync_logins(home, {**os.environ, **login_variables(home)})
 
 
 def _create_database(catalogue_url: str) -> None:
@@ -51,16 +56,26 @@ def _create_database(catalogue_url: str) -> None:
 
 def run_airflow(home: Home, arguments: tuple[str, ...]) -> None:
     """Replace this process with Airflow, giving it the logins from the home's settings, which Compose cannot read."""
-    environment = {"AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": ServiceFiles(home).users, **os.environ}
+    environment = {
+        "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": ServiceFiles(home).users,
+        **os.environ,
+        **proxy_variables(home),
+        **login_variables(home),
+    }
     os.execve(sys.executable, [*AIRFLOW_COMMAND, *arguments], environment)
 
 
 def main(action: str, *arguments: str) -> None:
-    """Run `secrets [FILE]`, `prepare` or `airflow ARGUMENT...`."""
+    """Run `secrets [FILE]`, `prepare`, `keep-logs`, `check-logs` or `airflow ARGUMENT...`."""
     if action == "secrets":
         write_secrets(Path(arguments[0] if arguments else ".env"))
     elif action == "prepare":
         prepare(Home())
+    elif action == "keep-logs":
+        LogKeeper(Home()).run_forever()
+    elif action == "check-logs":
+        if share_of_cap(Home()) > 1:
+            sys.exit("The logs are over housekeeping.log_bytes.")
     else:
         run_airflow(Home(), arguments)
 

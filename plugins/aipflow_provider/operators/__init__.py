@@ -16,6 +16,7 @@ from aipflow_provider.operators.formats import (
     ReidentifyOperator,
     WatchOperator,
 )
+from aipflow_provider.operators.housekeeping import HousekeepingOperator
 from aipflow_provider.operators.receiving import (
     PlanIngestOperator,
     PlanUpdateOperator,
@@ -29,6 +30,7 @@ __all__ = [
     "AuditOperator",
     "AuditShareOperator",
     "BuildAipOperator",
+    "HousekeepingOperator",
     "IdentifyFormatsOperator",
     "MigrateOperator",
     "MigrationReportOperator",

@@ -64,7 +64,9 @@ class PlanAuditOperator(_AuditPlanner):
 
 
 class AuditShareOperator(HomeOperator):
-    """Audit one share of the run's plan. What it finds is reported by the `AuditOperator` after it.
+    """Audit one share of the run's plan.
+
+    Pushes nothing to XCom. What it finds is reported by the `AuditOperator` after it.
 
     :param share: one item of the output of the `PlanAuditOperator`. Map the operator over that output.
     :param home: the archive's folder. By default `AIPFLOW_HOME`.

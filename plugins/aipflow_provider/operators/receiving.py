@@ -75,6 +75,7 @@ class ReceiveOperator(DeliveryOperator):
         jobs = self._gather_jobs(context) if self.jobs is None else self._load_jobs(self.jobs)
         for job in jobs:
             job.reopen()  # for a run that was cleared after a delivery or the machine had been fixed
+        self._delivery_paths = [job.request.location for job in jobs]
         return self._run_step(receive, jobs, context)
 
     def _gather_jobs(self, context: Context) -> list["Job"]:
@@ -206,7 +207,8 @@ class PlanIngestOperator(ReceiveOperator):
 class PlanUpdateOperator(PlanIngestOperator, ReceiveUpdateOperator):
     """Gather the run's updates, and divide them into lanes. The updates of one AIP share a lane, and keep their order.
 
-    It takes the arguments of `ReceiveUpdateOperator`, and gives the results of `PlanIngestOperator`.
+    It takes the arguments of `ReceiveUpdateOperator`, and otherwise works as `PlanIngestOperator` does. Returns the
+    ordinary lanes.
     """
 
 

@@ -47,7 +47,9 @@ class PlanReplicationOperator(_ReplicationOperator):
 
 
 class ReplicationShareOperator(_ReplicationOperator):
-    """Replicate one share of the run's plan. What goes wrong is reported by the `ReplicateOperator` after it.
+    """Replicate one share of the run's plan.
+
+    Pushes nothing to XCom. What goes wrong is reported by the `ReplicateOperator` after it.
 
     :param share: one item of the output of the `PlanReplicationOperator`. Map the operator over that output.
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
