@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 from airflow.plugins_manager import AirflowPlugin
 
+from aipflow_provider import listener
 from aipflow_provider.connections import share_connections
 from aipflow_provider.dashboard.addresses import MOUNT_POINT, url
 from aipflow_provider.dashboard.hosting import with_metrics_token, with_optional_prefix
@@ -29,6 +30,7 @@ class AipflowPlugin(AirflowPlugin):
     """Mounts the dashboard at /aipflow, and adds it to Airflow's navigation."""
 
     name = "aipflow"
+    listeners: ClassVar[list[Any]] = [listener]  # type: ignore[misc]
     fastapi_apps: ClassVar[list[Any]] = [{"app": _LazyDashboard(), "url_prefix": MOUNT_POINT, "name": "aipflow"}]  # type: ignore[misc]
     fastapi_root_middlewares: ClassVar[list[Any]] = [  # type: ignore[misc]
         *root_middlewares(),

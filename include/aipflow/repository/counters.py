@@ -40,7 +40,7 @@ class _CounterFile(Generic[Counters]):
         try:
             return msgspec.json.decode(self.path.read_bytes(), type=self._kind)
         except (msgspec.DecodeError, UnicodeError) as error:
-            raise EnvironmentFault(f"{self.path} is damaged: {error}. Its counters will start again at 0.") from error
+            raise EnvironmentFault(f"{self.path} is damaged: {error}. Delete it, to start counting again.") from error
 
     def create(self, initial: Callable[[], Counters]) -> None:
         """Write the first counters, unless the file exists."""

@@ -1,8 +1,8 @@
 """The dashboard's access to Airflow. It reads the database, and changes things only as the user, through the API."""
 
 import uuid
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 from urllib.parse import quote
 
 from airflow.api.common.airflow_health import get_airflow_health
@@ -12,36 +12,23 @@ from airflow.models.xcom import XComModel
 from airflow.utils.session import create_session
 from fastapi import Request
 from msgspec import Struct
-from sqlalchemy import select
+from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from aipflow.home import Home
-from aipflow.model.overview import Concern
+from aipflow.model.overview import Concern, DagState, TaskFailure
 from aipflow.model.text import timestamp
 from aipflow.service.client import DAGS
+from aipflow.workflows.health import runs
+from aipflow.workflows.health.overview import AirflowState
 from aipflow.workflows.migration.approval import pending_request
 from aipflow_provider.dashboard.access import Caller
 from aipflow_provider.dashboard.airflow_api import call_api
+from aipflow_provider.dashboard.pools import missing_pools
 from aipflow_provider.operators.base import FAILURE_REASON_KEY
 
 NO_REASON = "It was stopped before it could report why: by a user, a restart, or a lack of memory."
-
-
-class TaskFailure(NamedTuple):
-    """A task that failed, and why."""
-
-    task: str
-    reason: str
-
-
-class DagState(Struct, frozen=True):
-    """Whether a DAG is paused, and the result of its latest completed run."""
-
-    name: str
-    is_paused: bool
-    outcome: str = ""  # "success" or "failed"; empty if no run has completed
-    completed: str = ""
-    failures: list[TaskFailure] = []
+OVERLAPPING_RUNS = 16
 
 
 class Approval(Struct, frozen=True):
@@ -70,9 +57,10 @@ def pending_approvals(home: Home) -> list[Approval]:
     return approvals
 
 
-def concerns(home: Home) -> list[Concern]:
-    """Return what needs attention in Airflow: stopped components, paused or failed DAGs, and approvals."""
-    return [*stopped_components(), *_dag_concerns(), *_approval_concerns(home)]
+def read_state(home: Home) -> AirflowState:
+    """Return the state of each DAG, and what else needs attention in Airflow: components, pools and approvals."""
+    concerns = [*stopped_components(), *missing_pools(), *_approval_concerns(home)]
+    return AirflowState(dags=dag_states(home), concerns=concerns)
 
 
 def stopped_components() -> Iterator[Concern]:
@@ -83,69 +71,72 @@ def stopped_components() -> Iterator[Concern]:
             yield Concern(kind="airflow", is_grave=True, text=text)
 
 
-def _dag_concerns() -> Iterator[Concern]:
-    for dag in dag_states():
-        if dag.is_paused:
-            yield Concern(kind="paused", is_grave=True, text=f"The DAG {dag.name} is paused.", subject=dag.name)
-        # A report task fails its run for a refusal or a failed file, and each of those is a concern already.
-        reasons = [failure.reason for failure in dag.failures if not _is_report_task(failure.task)]
-        only_reports_failed = bool(dag.failures) and not reasons
-        if dag.outcome == "failed" and not only_reports_failed:
-            text = " ".join([f"The latest run of {dag.name} failed.", *reasons[:1]])
-            yield Concern(kind="run", is_grave=False, text=text, subject=dag.name)
-
-
-def _is_report_task(task_id: str) -> bool:
-    return task_id == "report" or task_id.startswith("report_")
-
-
 def _approval_concerns(home: Home) -> Iterator[Concern]:
     for approval in pending_approvals(home):
         text = f"A migration is waiting for approval: {'; '.join(approval.lines)}."
         yield Concern(kind="approval", is_grave=False, text=text)
 
 
-def dag_states() -> list[DagState]:
+def dag_states(home: Home) -> list[DagState]:
     """Return the state of each of aipflow's DAGs."""
     with create_session() as session:
-        return [_dag_state(session, name) for name in DAGS]
+        dags = [_read_dag(session, name) for name in DAGS]
+    return runs.dag_states(home, dags)
 
 
-def _dag_state(session: Session, name: str) -> DagState:
-    is_paused = bool(session.scalar(select(DagModel.is_paused).filter_by(dag_id=name)))
-    latest_run = session.execute(
-        select(DagRun.run_id, DagRun.state, DagRun.end_date)
-        .filter_by(dag_id=name)
-        .where(DagRun.state.in_(("success", "failed")))
-        .order_by(DagRun.id.desc())
-        .limit(1)
-    ).first()
-    if latest_run is None:
-        return DagState(name=name, is_paused=is_paused)
-    return DagState(
+def _read_dag(session: Session, name: str) -> runs.AirflowDag:
+    model = session.execute(select(DagModel.is_paused, DagModel.is_stale).filter_by(dag_id=name)).first()
+    is_active = DagRun.state.in_(("queued", "running"))
+    active_runs = session.scalar(select(func.count()).where(DagRun.dag_id == name, is_active))
+    latest_success = _latest_run(session, name, "success")
+    ended_runs = [run for run in (latest_success, _latest_run(session, name, "failed")) if run]
+    latest_run = max(ended_runs, key=lambda run: run.ended, default=None)
+    return runs.AirflowDag(
         name=name,
-        is_paused=is_paused,
-        outcome=latest_run.state,
-        completed=f"{latest_run.end_date:%Y-%m-%d %H:%M}" if latest_run.end_date else "",
-        failures=_task_failures(session, name, latest_run.run_id),
+        is_loaded=model is not None and not model.is_stale,
+        is_paused=model is not None and bool(model.is_paused),
+        active_runs=active_runs or 0,
+        latest_run=latest_run,
+        latest_success=latest_success,
+        failures=_task_failures(session, name, latest_run.id) if latest_run else [],
+        stopped_early=_why_stopped_early(session, latest_run.id) if latest_run and name == "migration" else "",
     )
 
 
+def _latest_run(session: Session, dag_id: str, state: str) -> runs.EndedRun | None:
+    """Return the run in this state that ended last, of the newest few, which an index finds however many there are."""
+    newest = select(DagRun.run_id, DagRun.end_date).filter_by(dag_id=dag_id, state=state).order_by(DagRun.id.desc())
+    ended_runs = [
+        runs.EndedRun(id=run_id, has_succeeded=state == "success", ended=end_date.timestamp())
+        for run_id, end_date in session.execute(newest.limit(OVERLAPPING_RUNS))
+        if end_date
+    ]
+    return max(ended_runs, key=lambda run: run.ended, default=None)
+
+
 def _task_failures(session: Session, dag_id: str, run_id: str) -> list[TaskFailure]:
-    """Return a run's failed tasks in order. Instances of a mapped task that failed for the same reason count once."""
+    """Return a run's failed tasks in order. The lanes or shares of a task that failed for one reason are one entry."""
+    failed_tasks = session.execute(
+        select(TaskInstance.task_id, TaskInstance.map_index)
+        .filter_by(dag_id=dag_id, run_id=run_id, state="failed")
+        .order_by(TaskInstance.end_date)
+    ).all()
+    if not failed_tasks:
+        return []
     pushed_reasons = session.execute(
         select(XComModel.task_id, XComModel.map_index, XComModel.value).filter_by(
             dag_id=dag_id, run_id=run_id, key=FAILURE_REASON_KEY
         )
     )
     reasons = {(task, map_index): str(reason) for task, map_index, reason in pushed_reasons}
-    failed_tasks = session.execute(
-        select(TaskInstance.task_id, TaskInstance.map_index)
-        .filter_by(dag_id=dag_id, run_id=run_id, state="failed")
-        .order_by(TaskInstance.end_date)
-    )
-    failures = [TaskFailure(task, reasons.get((task, map_index), NO_REASON)) for task, map_index in failed_tasks]
-    return list(dict.fromkeys(failures))
+    counts = Counter((task, reasons.get((task, map_index), NO_REASON)) for task, map_index in failed_tasks)
+    return [TaskFailure(task=task, reason=reason, instances=count) for (task, reason), count in counts.items()]
+
+
+def _why_stopped_early(session: Session, run_id: str) -> str:
+    """Return the message of the pause, window or budget that ended a run of the migration, if one did."""
+    stopped = session.scalar(select(XComModel.value).filter_by(dag_id="migration", run_id=run_id, key="stopped"))
+    return str(stopped.get("message", "")) if isinstance(stopped, dict) else ""
 
 
 def start_run(request: Request, caller: Caller, dag: str, conf: dict[str, Sequence[str] | bool]) -> str:

@@ -8,12 +8,12 @@ from http import HTTPStatus
 from typing import Annotated, Generic, TypeVar
 
 import msgspec
-from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from msgspec import Struct
 
 from aipflow.model.outcome import AipDetails, Difference, Holding, Outcome, WatchReport
 from aipflow.model.overview import DeliveryEntry, Health
-from aipflow.service.metrics import metrics_text
+from aipflow.service.metrics import scrape
 from aipflow.workflows.access.details import details_of
 from aipflow.workflows.edit.diff import difference
 from aipflow.workflows.health import overview
@@ -74,16 +74,18 @@ def _json(record: object, status: int = HTTPStatus.OK) -> Response:
 
 
 @monitoring.get("/health", openapi_extra=describe_route(Health))
-def health_check(holdings: HoldingsDep) -> Response:
+def health_check() -> Response:
     """Get the archive's health, for a monitoring system. The status is 503 while there is a serious problem."""
-    current = queries.current_health(holdings)
+    current = queries.MONITOR.health()
+    if current is None:
+        raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "The health is unknown: the archive is still being read.")
     return _json(current, HTTPStatus.OK if current.ok else HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 @monitoring.get("/metrics")
-def metrics(holdings: HoldingsDep) -> Response:
+def metrics() -> Response:
     """Get the metrics, in Prometheus's text format."""
-    return Response(metrics_text(queries.current_health(holdings)), media_type="text/plain; version=0.0.4")
+    return Response(scrape(queries.MONITOR), media_type="text/plain; version=0.0.4")
 
 
 @api.get("/health", openapi_extra=describe_route(Health))

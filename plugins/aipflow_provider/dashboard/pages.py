@@ -9,6 +9,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import RedirectResponse
 
 from aipflow.errors import DamagedAip, describe
+from aipflow.home import Home
 from aipflow.model.policy import Risk
 from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
@@ -26,6 +27,7 @@ from aipflow.workflows.watch.risks import files_by_risk
 from aipflow_provider.dashboard import actions, airflow_state, queries
 from aipflow_provider.dashboard.access import Caller, CallerDep, HoldingsDep, require_login
 from aipflow_provider.dashboard.addresses import url
+from aipflow_provider.dashboard.pools import missing_pools
 from aipflow_provider.dashboard.queries import DeliveryStatus, SearchDep
 from aipflow_provider.dashboard.rendering import Paging, render
 
@@ -281,7 +283,8 @@ def runs_page(caller: CallerDep) -> Response:
         "runs",
         caller=caller,
         stopped_components=list(airflow_state.stopped_components()),
-        dags=airflow_state.dag_states(),
+        missing_pools=list(missing_pools()),
+        dags=airflow_state.dag_states(Home()),
         startable_dags=actions.STARTABLE_DAGS,
     )
 

@@ -1,5 +1,6 @@
 """The queries that the pages and the API share."""
 
+from functools import partial
 from http import HTTPStatus
 from typing import Annotated, Literal
 
@@ -11,6 +12,7 @@ from aipflow.home import Home
 from aipflow.model.copies import CopyState
 from aipflow.model.overview import CopySummary, Health, Search
 from aipflow.repository.holdings import Holdings
+from aipflow.service.monitor import FigureCache, Monitor
 from aipflow.workflows.copies.status import copy_summaries
 from aipflow.workflows.health import overview
 from aipflow.workflows.ingest.job import Job
@@ -53,7 +55,16 @@ SearchDep = Annotated[Search, Depends(_search_from_query)]
 
 def current_health(holdings: Holdings) -> Health:
     """Return the archive's health, including what needs attention in Airflow."""
-    return overview.health(holdings, airflow_state.concerns(holdings.home))
+    return overview.health(holdings, partial(airflow_state.read_state, holdings.home))
+
+
+def _health_for_monitoring() -> Health:
+    home = Home()
+    return overview.health(Holdings.open(home), partial(airflow_state.read_state, home), _FIGURES.figures)
+
+
+_FIGURES = FigureCache()
+MONITOR = Monitor(_health_for_monitoring)
 
 
 def find_job(home: Home, job_id: str) -> Job:

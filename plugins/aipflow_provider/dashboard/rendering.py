@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from http import HTTPStatus
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -43,7 +44,12 @@ CONCERN_PAGES = {
     "malware": "deliveries",
     "delivery": "deliveries/{}",
     "airflow": "runs",
+    "late": "runs",
     "paused": "runs",
+    "inbox": "deliveries",
+    "campaign": "migration",
+    "secrets": "",
+    "unknown": "",
     "run": "runs",
 }
 # The statuses that each CSS class colours. Any other status is grey.
@@ -58,6 +64,7 @@ STATUSES_BY_COLOUR = {
         "moderate",
         "not compared",
         "not met",
+        "partial",
         "partial success",
         "pending",
         "rejected",
@@ -79,6 +86,7 @@ STATUSES_BY_COLOUR = {
         "withdrawn",
     },
 }
+TIME_UNITS = {"day": 86_400, "hour": 3600, "minute": 60}
 UTC_TIMESTAMP = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)T(?P<minute>\d\d:\d\d):\d\dZ")
 
 
@@ -119,6 +127,19 @@ def _short_time(text: str) -> str:
     return f"{match['date']} {match['minute']}" if match else text
 
 
+def _time_of(seconds: float) -> str:
+    """Return a moment that is given in seconds since 1970, in UTC and to the minute."""
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}"
+
+
+def _rough_duration(seconds: float) -> str:
+    """Return a length of time in its largest whole unit, as in "3 hours"."""
+    for unit, unit_seconds in TIME_UNITS.items():
+        if seconds >= unit_seconds:
+            return counted(int(seconds // unit_seconds), unit)
+    return "under a minute"
+
+
 def _path_in_data(path: str) -> str:
     """Return a file's path from its representation's data folder, or the whole path if it is not in one."""
     return path.partition("/data/")[2] or path
@@ -153,6 +174,8 @@ _TEMPLATES.filters.update(
     rights=rights_text,
     short_time=_short_time,
     size=size,
+    rough_duration=_rough_duration,
+    time_of=_time_of,
 )
 
 

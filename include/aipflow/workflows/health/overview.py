@@ -1,32 +1,40 @@
 """How the archive is doing, from the catalogue and a glance at the home's folders."""
 
 import shutil
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from statistics import fmean
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
-from aipflow.errors import AipflowError, BadSettings
+from aipflow.errors import AipflowError
 from aipflow.home import Home
-from aipflow.model.outcome import FormatAtRisk, WatchReport
-from aipflow.model.overview import Concern, Day, DeliveryEntry, Health
+from aipflow.model.counters import RunOutcome
+from aipflow.model.outcome import FormatAtRisk
+from aipflow.model.overview import STEPS as STEPS
+from aipflow.model.overview import Backlog, Concern, DagState, DeliveryEntry, Disk, Health, HealthPart
 from aipflow.model.proof import Grade
-from aipflow.model.text import counted, date_of, days_ago, timestamp, writable
+from aipflow.model.text import date_of, days_ago, timestamp, writable
+from aipflow.repository.counters import delivery_counters
 from aipflow.repository.holdings import Holdings
 from aipflow.workflows.copies.status import concerns_of_copies, copy_summaries
+from aipflow.workflows.health.backlog import inbox_backlog
+from aipflow.workflows.health.figures import CatalogueFigures, count_figures
+from aipflow.workflows.health.parts import Reading
+from aipflow.workflows.health.runs import concerns_of_dags
 from aipflow.workflows.health.safeguards import concerns_of_access, optional_parts
-from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries
 from aipflow.workflows.ingest.job import Job
-from aipflow.workflows.migration.recipes import Recipes
-from aipflow.workflows.watch.line import WatchLine
-from aipflow.workflows.watch.report import report_of, watch_lines
 
-STEPS = ("receive", "check", "identify", "package", "store")
-DAYS_SHOWN = 30
 RECENT_DAYS = 7  # for which a refused or failed delivery is a concern
 DELIVERIES_SHOWN = 10
-DELIVERIES_TIMED = 100
 LOW_ON_SPACE = 2**30  # bytes
+
+
+class AirflowState(NamedTuple):
+    """What only the service can know: the state of each DAG, and Airflow's other concerns."""
+
+    dags: Sequence[DagState] = ()
+    concerns: Sequence[Concern] = ()
 
 
 def progress_of(job: Job) -> DeliveryEntry:
@@ -40,11 +48,11 @@ def under_way(home: Home) -> list[DeliveryEntry]:
     """Return an entry for each job that has not ended, oldest first."""
     entries = []
     start_times = {}
-    for request_file in home.work.glob("*/request.json"):
-        with suppress(AipflowError, FileNotFoundError):  # it has just ended
-            job = Job(home, request_file.parent.name)
+    for folder in home.work.iterdir():
+        with suppress(AipflowError, FileNotFoundError, NotADirectoryError):  # it has just ended, or is not a job
+            job = Job(home, folder.name)
             if not job.has_ended:
-                start_times[job.id] = request_file.stat().st_mtime_ns
+                start_times[job.id] = (folder / "request.json").stat().st_mtime_ns
                 entries.append(progress_of(job))
     return sorted(entries, key=lambda entry: start_times[entry.job])
 
@@ -62,77 +70,94 @@ def overdue_notice(holdings: Holdings) -> list[str]:
     return lines
 
 
-def health(holdings: Holdings, of_airflow: Sequence[Concern] = ()) -> Health:
-    """Return the state of the whole archive. `of_airflow` are the concerns that only the service can know of."""
+def health(
+    holdings: Holdings,
+    read_airflow: Callable[[], AirflowState] = AirflowState,
+    read_figures: Callable[[Holdings], CatalogueFigures] = count_figures,
+) -> Health:
+    """Return the state of the whole archive. Raises only if the storage or the catalogue cannot be read."""
     home = holdings.home
-    catalogue = holdings.synced_catalogue()
-    copies = copy_summaries(holdings)
-    free_bytes = shutil.disk_usage(home.storage).free
-    formats, format_concerns = _watch_formats(holdings)
+    figures = read_figures(holdings)
+    reading = Reading()
+    dags = _dags(read_airflow, reading)
+    inbox = _inbox(home, dags or [], reading)
+    jobs = reading.attempt(HealthPart.WORK, partial(under_way, home))
+    counters = reading.attempt(HealthPart.COUNTERS, partial(delivery_counters, holdings))
+    storage_disk = _disk("storage", home.storage)
+    other_disks = reading.attempt(HealthPart.DISKS, lambda: [_disk("home", home.state), _disk("inbox", home.inbox)])
 
-    concerns = [*concerns_of_copies(holdings, copies), *of_airflow, *concerns_of_access(home), *format_concerns]
-    concerns += _delivery_concerns(holdings)
-    if free_bytes < LOW_ON_SPACE:
-        concerns.append(Concern("space", is_grave=True, text=f"The storage's disk has only {free_bytes:,} bytes free."))
+    concerns = [*figures.concerns, *reading.concerns, *concerns_of_access(home), *_delivery_concerns(holdings)]
+    if storage_disk.free_bytes < LOW_ON_SPACE:
+        text = f"The storage's disk has only {storage_disk.free_bytes:,} bytes free."
+        concerns.append(Concern("space", is_grave=True, text=text))
     concerns += optional_parts(home)
 
-    aips, files = catalogue.totals()
+    formats = figures.formats
     return Health(
         ok=not any(concern.is_grave for concern in concerns),
         concerns=sorted(concerns, key=lambda concern: not concern.is_grave),
-        aips=aips,
-        files=files,
-        deliveries=catalogue.deliveries.totals(),
-        days=list(_days(holdings)),
-        step_seconds=_mean_step_seconds(holdings),
-        in_inbox=len(list(inbox_deliveries(home))),
-        under_way=len(under_way(home)),
-        failed_runs=sum(1 for concern in of_airflow if concern.kind == "run"),
-        copies=copies,
-        migrations_due=sum(line.due for line in formats),
-        migrations_failed=sum(line.failed for line in formats),
-        free_bytes=free_bytes,
-        migrated={
-            Grade.VERIFIED.value: sum(line.verified for line in formats),
-            Grade.ALTERED.value: sum(line.altered for line in formats),
-            Grade.UNCONFIRMED.value: sum(line.unconfirmed for line in formats),
-        },
-        proofs_due=sum(line.to_prove for line in formats),
-        containers_unopened=sum(line.unopened for line in formats),
+        unreadable=[*figures.unreadable, *reading.unreadable],
+        counted_at=figures.counted_at,
+        aips=figures.aips,
+        files=figures.files,
+        deliveries=figures.deliveries,
+        days=figures.days,
+        step_seconds=figures.step_seconds,
+        counters=counters,
+        in_inbox=None if inbox is None else sum(inbox.waiting.values()),
+        inbox=inbox,
+        under_way=None if jobs is None else len(jobs),
+        failed_runs=None if dags is None else sum(1 for dag in dags if dag.outcome is RunOutcome.FAILED),
+        dags=dags,
+        copies=figures.copies,
+        free_bytes=storage_disk.free_bytes,
+        disks=[storage_disk, *(other_disks or [])],
+        campaign=figures.campaign,
+        migrations_due=_total(formats, lambda line: line.due),
+        migrations_failed=_total(formats, lambda line: line.failed),
+        migrations_rejected=_total(formats, lambda line: line.rejected),
+        migrations_rolled_back=_total(formats, lambda line: line.rolled_back),
+        migrated={} if formats is None else _migrated_by_grade(formats),
+        proofs_due=_total(formats, lambda line: line.to_prove),
+        containers_unopened=_total(formats, lambda line: line.unopened),
     )
 
 
-def _watch_formats(holdings: Holdings) -> tuple[list[FormatAtRisk], list[Concern]]:
-    """Return the watch's line for each format, and the concerns that its report raises."""
-    try:
-        recipes = Recipes.load(holdings.home, refresh=False)
-        lines = watch_lines(holdings, recipes)
-        report = report_of(holdings, recipes, lines)
-    except BadSettings as error:
-        text = f"No format is watched or migrated until this is fixed: {error}"
-        return [], [Concern("policy", is_grave=True, text=text)]
-    concerns = [Concern(kind, is_grave=False, text=text) for kind, text in _format_notices(report, lines)]
-    return report.formats, concerns
+def _dags(read_airflow: Callable[[], AirflowState], reading: Reading) -> list[DagState] | None:
+    """Return the state of each DAG, and add Airflow's concerns."""
+    airflow = reading.attempt(HealthPart.AIRFLOW, read_airflow)
+    if airflow is None:
+        return None
+    reading.concerns += [*airflow.concerns, *concerns_of_dags(airflow.dags)]
+    return list(airflow.dags)
 
 
-def _format_notices(report: WatchReport, lines: Sequence[WatchLine]) -> Iterator[tuple[str, str]]:
-    """Yield the kind and the text of each concern in the watch's report."""
-    if failed := sum(line.failed for line in report.formats):
-        yield "migration", f"The migration of {counted(failed, 'file')} failed or was rejected."
-    if to_decide := sum(1 for line in report.formats if line.action == "decide"):
-        yield "decision", f"A decision is needed on {counted(to_decide, 'format')}."
-    lacking_tools = [line.format for line in lines if line.lacks_tool]
-    for note in dict.fromkeys(line.note for line in lacking_tools if line.due or line.to_prove):
-        yield "tool", f"Migrations are pending. {note}"
-    if undecided := sum(line.undecided for line in report.formats):
-        yield "proof", f"Neither verified nor accepted: {counted(undecided, 'migrated file')}."
-    if unopened := sum(line.unopened for line in report.formats):
-        yield "container", f"The watch has not seen all that is in {counted(unopened, 'container')}."
-    for finding in report.findings:
-        if finding.rule == "WATCH-POLICY":
-            yield "policy", finding.message
-    if report.reviews:
-        yield "review", f"The retention review of {counted(len(report.reviews), 'AIP')} is due."
+def _inbox(home: Home, dags: Sequence[DagState], reading: Reading) -> Backlog | None:
+    """Return what waits in the inbox, and add its concerns."""
+    paused_dags = [dag.name for dag in dags if dag.is_paused]
+    result = reading.attempt(HealthPart.INBOX, partial(inbox_backlog, home, paused_dags))
+    if result is None:
+        return None
+    backlog, concerns = result
+    reading.concerns += concerns
+    return backlog
+
+
+def _disk(name: str, folder: Path) -> Disk:
+    usage = shutil.disk_usage(folder)
+    return Disk(name=name, size_bytes=usage.total, free_bytes=usage.free)
+
+
+def _total(formats: Sequence[FormatAtRisk] | None, figure: Callable[[FormatAtRisk], int]) -> int | None:
+    return None if formats is None else sum(figure(line) for line in formats)
+
+
+def _migrated_by_grade(formats: Sequence[FormatAtRisk]) -> dict[str, int]:
+    return {
+        Grade.VERIFIED.value: sum(line.verified for line in formats),
+        Grade.ALTERED.value: sum(line.altered for line in formats),
+        Grade.UNCONFIRMED.value: sum(line.unconfirmed for line in formats),
+    }
 
 
 def _delivery_concerns(holdings: Holdings) -> Iterator[Concern]:
@@ -140,25 +165,3 @@ def _delivery_concerns(holdings: Holdings) -> Iterator[Concern]:
         has_failed = entry.status == "failed"
         verb = "failed" if has_failed else "was refused"
         yield Concern("delivery", is_grave=has_failed, text=f"{entry.name} {verb}. {entry.problem}", subject=entry.job)
-
-
-def _mean_step_seconds(holdings: Holdings) -> dict[str, float]:
-    entries, _ = holdings.synced_catalogue().deliveries.page("stored", offset=0, limit=DELIVERIES_TIMED)
-    if not entries:
-        return {}
-    return {step: round(fmean(entry.seconds.get(step, 0) for entry in entries), 3) for step in STEPS}
-
-
-def _days(holdings: Holdings) -> Iterator[Day]:
-    """Yield the figures of each recent day, oldest first."""
-    catalogue = holdings.synced_catalogue()
-    dates = [date_of(days_ago(number)) for number in reversed(range(DAYS_SHOWN))]
-    deliveries = Counter(catalogue.deliveries.by_day(since=dates[0]))
-    growth = catalogue.copies.growth()
-    for date in dates:
-        yield Day(
-            day=date,
-            stored=deliveries[date, "stored"],
-            refused=deliveries[date, "refused"] + deliveries[date, "failed"],
-            bytes=sum(size for stored_on, size in growth if stored_on <= date),
-        )
