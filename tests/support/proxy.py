@@ -62,7 +62,7 @@ class Proxy:
     @contextmanager
     def serving(self, service_url):
         """Run nginx in front of the service at this address."""
-        server = documented("proxy.md", "nginx")
+        server = documented("production.md", "nginx")
         server = server.replace("listen 443", f"listen 127.0.0.1:{self.port}")
         server = server.replace("archive.example.org", PUBLIC_HOST)
         server = server.replace("/etc/ssl/aipflow", str(self.folder))
