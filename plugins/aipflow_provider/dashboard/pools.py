@@ -20,6 +20,6 @@ def missing_pools() -> Iterator[Concern]:
     for name in sorted(needed - existing):
         text = (
             f"Airflow has no pool named {name}, so the tasks that need it cannot start. "
-            f"Create it with `airflow pools set {name} 1 aipflow`."
+            f"To create it, run: airflow pools set {name} 1 aipflow"
         )
         yield Concern(kind="airflow", is_grave=True, text=text)
