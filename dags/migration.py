@@ -3,7 +3,9 @@
 Converts files as the policy says, compares each result with its source, and stores those that pass as a new
 representation. A file that fails is left as it was, and the run then fails at a **report** task.
 
-Migrations that need a person's approval wait at **approve**. They do not delay the others.
+Migrations that need a person's approval wait at **approve**. They do not delay the others. Before that,
+**trial** converts a sample of them, for the request to show. With the parameter `trial`, the run only makes a trial of
+all that is due, and stores nothing.
 
 A run stops between AIPs at a pause, a cancellation, the end of a window, its budget, or the reserve of free space.
 **report** then says why and how much is left. It is marked as skipped, or as failed for a lack of space. Another run
@@ -20,6 +22,7 @@ from aipflow_provider.operators import (
     MigrateOperator,
     MigrationReportOperator,
     PlanMigrationOperator,
+    TrialMigrationOperator,
 )
 from aipflow_provider.schedules import CONVERSIONS, DEFAULT_ARGS
 
@@ -37,7 +40,9 @@ with DAG(
     convert = MigrateOperator.partial(task_id="convert", pool=CONVERSIONS, queue=CONVERSIONS, outlets=[HOLDINGS])
     convert.expand(batch=plan.output) >> MigrationReportOperator(task_id="report")
 
-    approved = ApproveMigrationOperator(task_id="approve", aips=XComArg(plan, "unapproved"), retries=0)
+    unapproved = XComArg(plan, "unapproved")
+    trial = TrialMigrationOperator(task_id="trial", unapproved=unapproved, pool=CONVERSIONS, queue=CONVERSIONS)
+    approved = trial >> ApproveMigrationOperator(task_id="approve", aips=unapproved, retries=0)
     convert_approved = MigrateOperator.partial(
         task_id="convert_approved", pool=CONVERSIONS, queue=CONVERSIONS, outlets=[HOLDINGS]
     )

@@ -87,6 +87,13 @@ MIGRATION_PARAMS = {
         title="Retry",
         description="Also try what failed, or was rejected, rolled back or cancelled.",
     ),
+    "trial": Param(
+        None,
+        type=["integer", "null"],
+        minimum=1,
+        title="Trial",
+        description="Store nothing, but convert and prove so many files for each rule, and project the cost.",
+    ),
     "max_aips": Param(
         None,
         type=["integer", "null"],

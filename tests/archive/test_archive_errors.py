@@ -55,6 +55,7 @@ CALLS = {
     "resume_migration": {},
     "rollback": {"identifier": "uuid-1", "version": 1},
     "show": {"identifier": "uuid-1"},
+    "trials": {},
     "update": {"identifier": "uuid-1", "path": "box"},
     "validate": {"path": "box"},
     "watch": {},

@@ -10,9 +10,12 @@ from aipflow.archive.copies import CopyMethods
 from aipflow.archive.deliveries import DeliveryMethods
 from aipflow.archive.formats import FormatMethods
 from aipflow.archive.holdings import HoldingMethods
+from aipflow.archive.trials import TrialMethods
 
 
-class Archive(DeliveryMethods, HoldingMethods, ChangeMethods, FormatMethods, CampaignMethods, CopyMethods):
+class Archive(
+    DeliveryMethods, HoldingMethods, ChangeMethods, FormatMethods, CampaignMethods, TrialMethods, CopyMethods
+):
     """One archive, with a method for each command.
 
     Wherever a method takes an AIP's `identifier`, it may be the AIP's ID, its URI, or the identifier under which it

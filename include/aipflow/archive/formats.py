@@ -1,13 +1,16 @@
 """The methods of `Archive` for the technology watch and for migration."""
 
 from collections.abc import Callable, Sequence
+from typing import overload
 
 from aipflow.archive.arguments import PathLike, absolute_path, as_list, path_text
 from aipflow.archive.base import ArchiveBase
 from aipflow.archive.boundary import collect, public_method
+from aipflow.errors import WrongCall
 from aipflow.model.assessment import DecisionKind
 from aipflow.model.campaign import MigrationResults, MigrationStopped
 from aipflow.model.outcome import Migrated, Outcome, Reidentified, ShippedRule, WatchReport
+from aipflow.model.trial import RuleTrial
 from aipflow.system.users import current_user
 
 
@@ -66,6 +69,35 @@ class FormatMethods(ArchiveBase):
 
         return tuple(reidentify(self._open_holdings(), current_user()))
 
+    @overload
+    def migrate(
+        self,
+        *identifiers: str,
+        dry_run: bool = ...,
+        approve: bool = ...,
+        retry: bool = ...,
+        source: str | None = ...,
+        feed: PathLike | None = ...,
+        max_aips: int | None = ...,
+        max_bytes: int | None = ...,
+        ignore_windows: bool = ...,
+        trial: None = ...,
+        each: Callable[[Migrated], None] = ...,
+    ) -> MigrationResults:
+        """Migrate what is due."""
+
+    @overload
+    def migrate(
+        self,
+        *identifiers: str,
+        trial: int,
+        approve: bool = ...,
+        retry: bool = ...,
+        source: str | None = ...,
+        feed: PathLike | None = ...,
+    ) -> Sequence[RuleTrial]:
+        """Only try a sample of what is due."""
+
     @public_method
     def migrate(
         self,
@@ -78,8 +110,9 @@ class FormatMethods(ArchiveBase):
         max_aips: int | None = None,
         max_bytes: int | None = None,
         ignore_windows: bool = False,
+        trial: int | None = None,
         each: Callable[[Migrated], None] = lambda _: None,
-    ) -> MigrationResults:
+    ) -> MigrationResults | Sequence[RuleTrial]:
         """Convert the files that the policy says to convert, compare each with its source, and store those that pass.
 
         The original files are always kept. Before each AIP, it stops if migration is paused or cancelled, no window
@@ -95,11 +128,13 @@ class FormatMethods(ArchiveBase):
             max_aips: Migrate at most so many AIPs, in place of the setting `migration.max_aips`.
             max_bytes: Convert at most so many bytes of files, in place of the setting `migration.max_bytes`.
             ignore_windows: Run even outside the setting `migration.windows`.
+            trial: Store nothing, but convert and prove so many files for each rule, and project the whole from them.
             each: Called with each AIP's result as soon as it is known.
 
         Returns:
             A list with a result for each AIP that was reached. A file that fails is counted in `failed` and explained
             in `findings`. If the run stopped early, the list's `stopped` has the `reason`, and how many are `left`.
+            A trial gives a result for each `rule` instead, with its `projected_bytes` and its `samples`.
 
         Raises:
             UnknownAip: The archive does not have one of the AIPs.
@@ -109,6 +144,7 @@ class FormatMethods(ArchiveBase):
         from aipflow.workflows.migration.campaign.ledger import RunTerms
         from aipflow.workflows.migration.plan import MigrationOrder
         from aipflow.workflows.migration.recipes import Recipes
+        from aipflow.workflows.migration.trial.run import TrialOrder, run_trial
 
         holdings = self._open_holdings()
         recipes = Recipes.load(self._home, _feed_location(feed))
@@ -120,6 +156,10 @@ class FormatMethods(ArchiveBase):
             retry=retry,
             dry_run=dry_run,
         )
+        if trial is not None:
+            if dry_run or max_aips is not None or max_bytes is not None:
+                raise WrongCall("A trial covers all that is due, so it takes no budget, and it cannot be a dry run.")
+            return run_trial(holdings, recipes, TrialOrder(options, int(trial), identifiers)).rules
         terms = RunTerms(
             run=new_run_id("command"),
             user=user,
@@ -171,7 +211,7 @@ class FormatMethods(ArchiveBase):
             identifier: The AIP.
             files: The paths of migrated files, of their sources, or of folders of them.
             reason: Why they are rejected. It is recorded in the AIP, with the current user's name.
-            afresh: Let the next migration convert them again.
+            afresh: Let the next migration convert them again. Otherwise only one with `retry` does.
 
         Returns:
             The outcome, with the AIP's new `version`.

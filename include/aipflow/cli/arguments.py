@@ -207,7 +207,13 @@ def _add_format_commands(commands: _Commands) -> None:
     _add_flag(migrate, "--retry", "also try what failed, or was rejected, rolled back or cancelled")
     migrate.add_argument("--source", metavar="NAME", help='convert from this representation, or from "submission"')
     _add_feed_option(migrate)
+    migrate.add_argument(
+        "--trial", type=int, metavar="N", help="store nothing, but try N files for each rule, and project the cost"
+    )
     _add_campaign_options(migrate)
+
+    trials = commands.add("trials", "list the latest trials of migration, or show their proofs", module="trials")
+    trials.add_argument("ids", nargs="*", metavar="TRIAL", help="show this trial, with its samples")
 
     accept = commands.add("accept", "accept migrated files that could not be verified", module="formats")
     _add_decision_options(accept)

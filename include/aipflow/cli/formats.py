@@ -23,6 +23,7 @@ from aipflow.cli.output import (
     unwrapped_column,
     warn,
 )
+from aipflow.cli.trials import run_trial
 from aipflow.errors import EnvironmentFault, WrongCall
 from aipflow.model.campaign import MigrationResults
 from aipflow.model.finding import Level
@@ -147,6 +148,8 @@ def run_migrate(options: Namespace) -> int:
     """Convert the files that are due, and check each result. Or else pause, resume, cancel or show all migration."""
     if options.reason is not None and options.control in (None, "status"):
         raise WrongCall("--reason goes with --pause, --resume, --cancel or --reinstate.")
+    if options.trial is not None:
+        return run_trial(options)
     if options.control:
         return control_campaign(options)
     archive = Archive(options.home)

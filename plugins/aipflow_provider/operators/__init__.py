@@ -24,6 +24,7 @@ from aipflow_provider.operators.receiving import (
     ReceiveUpdateOperator,
 )
 from aipflow_provider.operators.replication import PlanReplicationOperator, ReplicateOperator, ReplicationShareOperator
+from aipflow_provider.operators.trial import TrialMigrationOperator
 
 __all__ = [
     "ApproveMigrationOperator",
@@ -47,5 +48,6 @@ __all__ = [
     "ReplicationShareOperator",
     "ReportOperator",
     "StoreOperator",
+    "TrialMigrationOperator",
     "WatchOperator",
 ]

@@ -24,8 +24,8 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
 
     The request shows each rule's reason, and the trial that a `TrialMigrationOperator` has made earlier in the run.
 
-    Returns the approved batches, for mapping a `MigrateOperator`. Skipped if nothing needs approval. A rejection
-    skips the tasks after it.
+    Returns the approved batches, for mapping a `MigrateOperator`. Skipped if nothing needs approval, or the run is
+    cancelled. A rejection skips the tasks after it.
 
     :param aips: the `unapproved` output of the `PlanMigrationOperator`.
     :param home: the archive's folder. By default `AIPFLOW_HOME`.
@@ -41,6 +41,7 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
         """Describe what would be converted, and wait for the answer."""
         from aipflow.workflows.migration.approval import request_for_approval
 
+        self._skip_if_cancelled(context)
         holdings = self._open_holdings()
         request = request_for_approval(holdings, context["run_id"], self.aips or [], retry=wants_retry(context))
         if not request.aips:
@@ -55,12 +56,19 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
         from aipflow.workflows.migration.approval import answer_request
 
         if "error" in event:
+            self._skip_if_cancelled(context)
             self.process_trigger_event_error(event)
         is_approved = event["chosen_options"] == [self.APPROVE]
         user = event["responded_by_user"]["name"]
         batches = answer_request(self._open_holdings(), context["run_id"], user, is_approved=is_approved)
         super().execute_complete(context, event)
         return msgspec.to_builtins(batches)
+
+    def _skip_if_cancelled(self, context: Context) -> None:
+        from aipflow.workflows.migration.campaign.ledger import is_cancelled
+
+        if is_cancelled(self._open_home(), context["run_id"]):
+            raise AirflowSkipException("The run was cancelled.")
 
 
 def _as_markdown(request: "ApprovalRequest") -> str:

@@ -72,7 +72,7 @@ class PlanMigrationOperator(HomeOperator):
 
     With the run's `retry` parameter, it also takes those whose migration failed, was rejected or was cancelled. It
     makes no more batches than the budget allows, and none during a pause or outside the windows, unless the run's
-    `ignore_windows` parameter is set.
+    `ignore_windows` parameter is set. With the run's `trial` parameter, it takes nothing.
 
     Returns the batches that need no approval, for mapping a `MigrateOperator`. Pushes the IDs of the AIPs that may
     need approval to XCom, as `unapproved`.
@@ -107,6 +107,9 @@ class PlanMigrationOperator(HomeOperator):
         from aipflow.workflows.migration.campaign.dag_runs import plan_run
         from aipflow.workflows.migration.campaign.watcher import release_dead_runs
 
+        if context["params"].get("trial"):
+            context["ti"].xcom_push("unapproved", [])
+            return []
         holdings = self._open_holdings()
         named_aips = as_list(self.aips or context["params"].get("aips") or [])
         release_dead_runs(holdings, count_active_runs)

@@ -22,6 +22,7 @@ from aipflow.storage.replicas import replica_names
 from aipflow.system.disk import write_atomically
 from aipflow.workflows.copies.replicate import replicate
 from aipflow.workflows.migration.batches import Batch, batches_of
+from aipflow.workflows.migration.campaign.ledger import is_cancelled
 from aipflow.workflows.migration.failures import failed_attempt_of, record_failed_attempts
 from aipflow.workflows.migration.plan import PROVING, MigrationOrder, MigrationPlan, plan_migration
 from aipflow.workflows.migration.recipes import Recipes
@@ -62,7 +63,9 @@ def _read_request(home: Home, run: str) -> ApprovalRequest:
 
 
 def pending_request(home: Home, run: str) -> ApprovalRequest | None:
-    """Return what a run is waiting for a person to approve, if anything."""
+    """Return what a run is waiting for a person to approve, if anything. A cancelled run waits for nothing."""
+    if is_cancelled(home, run):
+        return None
     try:
         return _read_request(home, run)
     except FileNotFoundError:
@@ -71,6 +74,8 @@ def pending_request(home: Home, run: str) -> ApprovalRequest | None:
 
 def trial_for_approval(holdings: Holdings, run: str, aips: Sequence[str], order: MigrationOrder) -> Trial | None:
     """Try a sample of what needs approval in these AIPs, for the run's request to show. Return None if nothing does."""
+    if is_cancelled(holdings.home, run):
+        return None
     recipes = Recipes.load(holdings.home)
     if not any(plan.unapproved for _, plan in _plans(holdings, aips, recipes, order)):
         return None
