@@ -229,6 +229,7 @@ def test_the_api_answers_as_it_is_described(service, hostile):
     schemas = dict(json_schemas(service.http.get("/aipflow/api/openapi.json").json()))
 
     assert len(schemas) >= 10
+    del schemas["/api/trials/{trial_id}"]  # the tests of trials check this one, as it needs a trial
     for template, schema in schemas.items():
         path = template.format(name=hostile.aip_id, job=hostile.job_id)
         jsonschema.validate(service.http.get(f"/aipflow{path}?old=1&new=2").json(), schema)

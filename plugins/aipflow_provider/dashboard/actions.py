@@ -32,6 +32,7 @@ from aipflow.workflows.ingest.request import IngestRequest, as_update, request_f
 from aipflow.workflows.ingest.sources import require_source_location
 from aipflow.workflows.migration.campaign.ledger import parse_limit
 from aipflow.workflows.migration.decisions import decide, decision_by
+from aipflow.workflows.migration.trial.run import sample_size_in
 from aipflow_provider.dashboard import airflow_state
 from aipflow_provider.dashboard.access import Caller
 
@@ -170,6 +171,8 @@ def start_dag(request: Request, caller: Caller, dag: str, form: FormData) -> Sta
         conf["retry"] = True
     if dag == "migration":
         conf |= _migration_limits(form)
+    if dag == "migration" and "trial" in form:  # even if it is empty, as the run would otherwise migrate in earnest
+        conf["trial"] = sample_size_in(_text(form, "trial"))
     repair = _text(form, "repair")
     if repair and dag == "fixity_audit":
         if repair not in ("true", "false"):

@@ -18,6 +18,7 @@ from sqlalchemy.orm import Session
 from aipflow.home import Home
 from aipflow.model.overview import Concern, DagState, TaskFailure
 from aipflow.model.text import timestamp
+from aipflow.model.trial import RuleTrial
 from aipflow.service.client import DAGS
 from aipflow.workflows.health import runs
 from aipflow.workflows.health.overview import AirflowState
@@ -37,6 +38,8 @@ class Approval(Struct, frozen=True):
     run: str
     lines: list[str]
     aips: list[str]
+    reasons: list[str]  # each rule's name, with its reason
+    trial: list[RuleTrial]
 
 
 def pending_approvals(home: Home) -> list[Approval]:
@@ -53,7 +56,10 @@ def pending_approvals(home: Home) -> list[Approval]:
     approvals = []
     for run_id in run_ids:
         if request := pending_request(home, run_id):
-            approvals.append(Approval(run=run_id, lines=request.lines, aips=request.aips))
+            approval = Approval(
+                run=run_id, lines=request.lines, aips=request.aips, reasons=request.reasons, trial=request.trial
+            )
+            approvals.append(approval)
     return approvals
 
 
@@ -139,7 +145,7 @@ def _why_stopped_early(session: Session, run_id: str) -> str:
     return str(stopped.get("message", "")) if isinstance(stopped, dict) else ""
 
 
-def start_run(request: Request, caller: Caller, dag: str, conf: dict[str, Sequence[str] | bool]) -> str:
+def start_run(request: Request, caller: Caller, dag: str, conf: dict[str, Sequence[str] | int]) -> str:
     """Start a DAG in the caller's name, and return the run's ID."""
     run_id = f"dashboard_{timestamp()}_{uuid.uuid4().hex[:8]}"
     body = {"dag_run_id": run_id, "logical_date": None, "conf": conf}

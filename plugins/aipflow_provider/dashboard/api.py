@@ -55,6 +55,7 @@ RUN_FORM = {
     "max_aips": "For migration: the most AIPs, instead of the setting migration.max_aips",
     "max_bytes": "For migration: the most bytes to convert, instead of the setting migration.max_bytes",
     "ignore_windows": "For migration: true to run even outside the windows",
+    "trial": "For migration: store nothing, and try so many files for each rule; see the list of trials",
     "repair": "For fixity_audit: true or false, instead of the setting audit.repair",
 }
 
@@ -152,7 +153,7 @@ def formats(holdings: HoldingsDep) -> Response:
 
 @api.get("/migrations/failed", openapi_extra=describe_route(list[Failure]))
 def failed_migrations(holdings: HoldingsDep) -> Response:
-    """List the files whose migration failed or was rejected."""
+    """List the files whose migration failed, or was rejected or rolled back."""
     return _json(queries.migration_failures(holdings, Recipes.load(holdings.home, refresh=False)))
 
 

@@ -22,6 +22,7 @@ from aipflow_provider.dashboard.housekeeping import housekeeping
 from aipflow_provider.dashboard.openapi import SCHEMAS
 from aipflow_provider.dashboard.pages import pages
 from aipflow_provider.dashboard.rendering import error_page
+from aipflow_provider.dashboard.trials import trials
 
 # No script runs, nothing is loaded from elsewhere, and only Airflow's own pages may frame these.
 CONTENT_SECURITY_POLICY = (
@@ -36,7 +37,7 @@ SECURITY_HEADERS = {
 PERMISSION_ADVICE = "Let the user that runs the service read and write it. `aipflow doctor` looks for more such files."
 
 app = FastAPI(title="aipflow", version=__version__, openapi_url=None)
-for router in (api, campaign, downloads, housekeeping, monitoring, pages):
+for router in (api, campaign, downloads, housekeeping, monitoring, pages, trials):
     app.include_router(router)
 
 

@@ -57,7 +57,7 @@ def aips_as_spreadsheet(holdings: HoldingsDep, search: SearchDep) -> Response:
         (aip.id, aip.title, aip.version, aip.files, aip.bytes, aip.kind, aip.flagged, aip.modified)
         for aip in holdings.synced_catalogue().matching(search)
     )
-    return _attachment("holdings.xlsx", iter([spreadsheet("Holdings", HOLDINGS_COLUMNS, rows)]))
+    return attachment("holdings.xlsx", iter([spreadsheet("Holdings", HOLDINGS_COLUMNS, rows)]))
 
 
 @downloads.get("/aips/{name}/download")
@@ -73,10 +73,10 @@ def download(
     blocks = viewing.download(holdings.home, aip, ExportOrder(form=form, submission=submission))
     blocks = _recording_damage(holdings, aip, blocks)
     if form != "tar":  # its size is not known until it has been made
-        return _attachment(f"{aip.id}-{form}.tar", blocks)
+        return attachment(f"{aip.id}-{form}.tar", blocks)
     with viewing.noting_damage(holdings, aip):
         size = tar_size(aip)
-    return _attachment(f"{aip.id}.tar", blocks, size)
+    return attachment(f"{aip.id}.tar", blocks, size)
 
 
 @downloads.get("/aips/{name}/file")
@@ -89,7 +89,7 @@ def file(holdings: HoldingsDep, name: str, path: str, version: int | None = None
     with viewing.noting_damage(holdings, aip):
         size = aip.object.size(digest, path)
     blocks = _recording_damage(holdings, aip, aip.object.blocks(digest, path))
-    return _attachment(posixpath.basename(path), blocks, size)
+    return attachment(posixpath.basename(path), blocks, size)
 
 
 @downloads.get("/aips/{name}/picture")
@@ -111,7 +111,7 @@ def report(
     path = paths.workbook if form == "workbook" else paths.page
     if not path.exists():
         raise HTTPException(HTTPStatus.NOT_FOUND, "This delivery has no such report.")
-    return _attachment(f"report{path.suffix}", iter([path.read_bytes()]))
+    return attachment(f"report{path.suffix}", iter([path.read_bytes()]))
 
 
 @downloads.get("/findings.xlsx")
@@ -122,7 +122,7 @@ def findings(holdings: HoldingsDep, job: str = "", status: DeliveryStatus = "") 
     else:
         entries, _ = holdings.synced_catalogue().deliveries.page(status, offset=0, limit=MAX_DELIVERIES_IN_SPREADSHEET)
         jobs = [Job(holdings.home, entry.job) for entry in entries]
-    return _attachment("findings.xlsx", iter([spreadsheet("Findings", FINDINGS_COLUMNS, _finding_rows(jobs))]))
+    return attachment("findings.xlsx", iter([spreadsheet("Findings", FINDINGS_COLUMNS, _finding_rows(jobs))]))
 
 
 def _finding_rows(jobs: Iterable[Job]) -> Iterator[Sequence[object]]:
@@ -141,7 +141,7 @@ def _recording_damage(holdings: Holdings, aip: StoredAip, blocks: Iterator[bytes
         yield from blocks
 
 
-def _attachment(name: str, blocks: Iterator[bytes], size: int | None = None) -> Response:
+def attachment(name: str, blocks: Iterator[bytes], size: int | None = None) -> Response:
     """Stream the blocks as a file to save. It never has a media type that a browser would display."""
     headers = {
         "Content-Disposition": f"attachment; filename*=UTF-8''{quote(writable(name), safe='')}",

@@ -22,6 +22,7 @@ from aipflow.workflows.health import overview, safeguards
 from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries
 from aipflow.workflows.ingest.sources import source_folders, source_prefixes
 from aipflow.workflows.migration.recipes import Recipes
+from aipflow.workflows.migration.trial.cache import kept_trials
 from aipflow.workflows.watch.report import watch
 from aipflow.workflows.watch.risks import files_by_risk
 from aipflow_provider.dashboard import actions, airflow_state, queries
@@ -36,6 +37,7 @@ PROOFS_PER_PAGE = 10
 SHOWN_FORMATS = 12
 SHOWN_MIGRATIONS = 10
 SHOWN_AIPS_PER_APPROVAL = 10
+SHOWN_TRIALS = 5
 NON_CONTENT_ROLES = ("source", "wrapping", "metadata")
 PageNumber = Annotated[int, Query(ge=1, le=10**7)]
 
@@ -51,6 +53,7 @@ NOTICES = {
     "technology_watch": "A technology watch has been started.",
     "fixity_audit": "An audit has been started. Its results will appear here when it is done.",
     "replication": "A replication has been started.",
+    "trial": "A trial has been started. It will appear under Trials when it is done.",
     "answered": "Your answer has been sent to Airflow.",
     "decided": "Your decision is recorded in the AIP.",
 }
@@ -244,6 +247,8 @@ def formats_page(holdings: HoldingsDep, caller: CallerDep, done: str = "") -> Re
         max_approval_aips=SHOWN_AIPS_PER_APPROVAL,
         failures=queries.migration_failures(holdings, recipes),
         recent_migrations=recent_migrations,
+        trials=kept_trials(holdings.home)[:SHOWN_TRIALS],
+        trial_files=holdings.home.settings.migration.trial_files,
         undecided=catalogue.proofs.undecided(ROWS_PER_PAGE),
         titles={identifier: catalogue.title_of(identifier) for identifier in linked_aips},
     )
@@ -293,4 +298,5 @@ def runs_page(caller: CallerDep) -> Response:
 async def start_dag(request: Request, caller: CallerDep, dag: str) -> Response:
     """Start a DAG, and go to the page on which its results will appear."""
     await actions.handle_form(request, caller, dag, partial(actions.start_dag, request, caller, dag))
-    return _redirect(PAGE_AFTER_START[dag], done=dag)
+    is_trial = dag == "migration" and bool((await request.form()).get("trial"))
+    return _redirect(PAGE_AFTER_START[dag], done="trial" if is_trial else dag)
