@@ -31,6 +31,7 @@ RUN_COLUMNS = (
     text_column("By"),
     unwrapped_column("State"),
     number_column("Done"),
+    number_column("With a failure"),
     number_column("Left"),
 )
 DECISION_COLUMNS = (unwrapped_column("Time"), text_column("By"), unwrapped_column("Decision"), text_column("Reason"))
@@ -78,7 +79,7 @@ def _print_status(status: CampaignStatus) -> None:
 def _print_history(status: CampaignStatus) -> None:
     if status.runs:
         print_heading("Latest runs")
-        runs = [(run.started, run.user, run.state.label, f"{run.done:,}", f"{run.left:,}") for run in status.runs]
+        runs = [(run.started, run.user, run.state.label, run.done, run.failed, run.left) for run in status.runs]
         print_table(RUN_COLUMNS, runs[:SHOWN_ROWS])
     if status.decisions:
         print_heading("Latest decisions")

@@ -99,9 +99,10 @@ class RunSummary(Struct, frozen=True):
     started: str
     ended: str | None
     state: CampaignState
-    message: str  # why it stopped, if it did so early
+    message: str  # why it stopped, if it did so early, or what it waits for
     done: int
     bytes: int
+    failed: int  # of `done`, those in which a file failed
     left: int
 
 

@@ -31,6 +31,7 @@ from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.migration.run import migrate
 
 MOST_BATCHES = 1000  # Airflow maps a task over no more than 1,024
+APPROVED_SUFFIX = " approved"  # of a batch's name, as an AIP may be in two batches of a run
 
 
 class Batch(Struct, frozen=True):
@@ -44,7 +45,7 @@ class Batch(Struct, frozen=True):
     def name(self) -> str:
         """What tells it from the other batches of its run."""
         first = self.aips[0] if self.aips else ""
-        return f"{first} approved" if self.approver else first
+        return first + APPROVED_SUFFIX if self.approver else first
 
 
 class BatchResult(NamedTuple):

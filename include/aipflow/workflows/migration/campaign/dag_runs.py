@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from aipflow.model.campaign import CampaignState, MigrationStopped
 from aipflow.repository.holdings import Holdings
-from aipflow.workflows.migration.batches import Batch, batches_of
+from aipflow.workflows.migration.batches import APPROVED_SUFFIX, Batch, batches_of
 from aipflow.workflows.migration.campaign.backlog import (
     backlog_of,
     cost_of,
@@ -17,14 +17,22 @@ from aipflow.workflows.migration.campaign.backlog import (
 from aipflow.workflows.migration.campaign.control import reinstate_requested
 from aipflow.workflows.migration.campaign.gate import put_off, run_in
 from aipflow.workflows.migration.campaign.holds import Holds, hold_on_service
-from aipflow.workflows.migration.campaign.ledger import Budget, RunTerms, Work, editing_ledger, read_ledger
+from aipflow.workflows.migration.campaign.ledger import (
+    AFTER_APPROVAL,
+    READY,
+    Budget,
+    Run,
+    RunTerms,
+    Work,
+    editing_ledger,
+    read_ledger,
+)
 from aipflow.workflows.migration.plan import MigrationOrder
 from aipflow.workflows.migration.recipes import Recipes
 
-# A run has two parts, which end separately.
-READY = "ready"
-AFTER_APPROVAL = "after approval"
-UNBATCHED = "unbatched"  # in place of a batch's name, for the AIPs that a run has put in none
+# In place of a batch's name, for the AIPs that a run has put in none.
+HELD_BACK = "held back"
+OVER_BUDGET = "over budget"
 
 
 class PlannedRun(NamedTuple):
@@ -80,7 +88,7 @@ def plan_run(holdings: Holdings, terms: RunTerms, named: Sequence[str], *, retry
         run.ended = None
         run.open_parts = {READY, AFTER_APPROVAL} if unapproved else {READY}
         run.unfinished = {batch.name: len(batch.aips) for batch in planned.batches}
-        run.note_left(UNBATCHED, len(ready) - fitting)
+        run.note_left(HELD_BACK if hold else OVER_BUDGET, len(ready) - fitting)
         if hold:
             put_off(ledger, run, hold)
         elif fitting < len(ready) and terms.has_own_budget:
@@ -127,7 +135,7 @@ def end_part(holdings: Holdings, run_id: str, *, approval: bool) -> MigrationSto
         run = ledger.runs.get(run_id)
         if not run:
             return None
-        if not approval and not run.hold and run.unfinished.keys() == {UNBATCHED}:
+        if not approval and _has_reached_budget(run):
             holds = Holds(home, ledger, run.terms)
             run.hold = holds.spent_budget()
             if run.started >= holds.period.start:  # otherwise it was an earlier period's budget
@@ -140,3 +148,9 @@ def end_part(holdings: Holdings, run_id: str, *, approval: bool) -> MigrationSto
             run.end()
     note_if_complete(holdings, Recipes.load(home, refresh=False))
     return stopped
+
+
+def _has_reached_budget(run: Run) -> bool:
+    """Tell whether a run has done all that it planned without approval, and has left only what did not fit."""
+    unfinished = [batch for batch in run.unfinished if not batch.endswith(APPROVED_SUFFIX)]
+    return unfinished == [OVER_BUDGET] and not run.is_cancelled

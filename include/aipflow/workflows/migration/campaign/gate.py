@@ -86,6 +86,7 @@ class Gate:
             run.done.add(started.cost.read_bytes)
             if result.failed or result.status == "failed":
                 progress.failed += 1
+                run.failed += 1
             # A damaged AIP stays due. If it came first, it would use up the same share of every budget.
             if any(finding.rule == "MIGRATION-FIXITY" for finding in result.findings):
                 ledger.obstacles.add(result.id)

@@ -19,6 +19,9 @@ from aipflow.model.text import timestamp
 from aipflow.system.disk import locked, write_atomically
 
 ENDED_RUNS_KEPT = 20
+# The two parts of a DAG's run, which end separately.
+READY = "ready"
+AFTER_APPROVAL = "after approval"
 INTERRUPTED = Hold(CampaignState.FAILED, "It failed or was interrupted.")
 
 
@@ -109,6 +112,7 @@ class Run(Struct, kw_only=True):
     open_parts: set[str] = field(default_factory=set)  # of a DAG's run: those that have not reached their report
     spent: Work = field(default_factory=Work)
     done: Work = field(default_factory=Work)
+    failed: int = 0  # of the AIPs that are done, those in which a file failed
     started_aips: dict[str, StartedAip] = field(default_factory=dict)
     unfinished: dict[str, int] = field(default_factory=dict)  # how many AIPs are left, by batch
     hold: Hold | None = None  # the latest that stopped any of it

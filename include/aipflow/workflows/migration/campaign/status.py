@@ -12,7 +12,14 @@ from aipflow.workflows.migration.campaign.directions import read_directions
 from aipflow.workflows.migration.campaign.forecast import expected_end
 from aipflow.workflows.migration.campaign.gate import LONGEST_GAP_SECONDS
 from aipflow.workflows.migration.campaign.holds import hold_on_service
-from aipflow.workflows.migration.campaign.ledger import Ledger, Progress, Run, aips_in_progress, read_ledger
+from aipflow.workflows.migration.campaign.ledger import (
+    AFTER_APPROVAL,
+    Ledger,
+    Progress,
+    Run,
+    aips_in_progress,
+    read_ledger,
+)
 from aipflow.workflows.migration.recipes import Recipes
 
 SHOWN_DECISIONS = 20
@@ -92,6 +99,9 @@ def _summary(run_id: str, run: Run) -> RunSummary:
     if stopped := run.stopped():
         state = stopped.reason
         message = stopped.message
+    elif run.open_parts == {AFTER_APPROVAL} and not run.left:
+        state = CampaignState.IDLE
+        message = "It is waiting for approval."
     else:
         state = CampaignState.COMPLETE if run.ended else CampaignState.RUNNING
     return RunSummary(
@@ -103,5 +113,6 @@ def _summary(run_id: str, run: Run) -> RunSummary:
         message=message,
         done=run.done.aips,
         bytes=run.done.bytes,
+        failed=run.failed,
         left=run.left,
     )
