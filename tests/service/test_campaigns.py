@@ -1,5 +1,6 @@
 """A campaign of migrations on the real service."""
 
+import shutil
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
@@ -7,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from playwright.sync_api import expect
 
+from aipflow import Archive
 from aipflow.home import Home
 from aipflow.repository.holdings import Holdings
 from support.browser import logged_in, photograph
@@ -50,6 +52,11 @@ def stop_of(service, run):
     return stopped["reason"], stopped["done"], stopped["left"]
 
 
+def run_with_work(status):
+    [run] = [run["run"] for run in status["runs"] if run["done"]]
+    return run
+
+
 def claiming_runs(archive):
     return Holdings.open(Home(archive.home)).synced_catalogue().queue.runs()
 
@@ -69,7 +76,7 @@ def test_the_service_keeps_to_a_pause_a_window_and_a_budget(archive, tmp_path):
         page.get_by_role("button", name="Resume").click()
 
         status = wait_until_at_rest(service, "budget_spent")
-        assert stop_of(service, migration_runs(service)[0]["dag_run_id"]) == ("budget_spent", 2, 3)
+        assert stop_of(service, run_with_work(status)) == ("budget_spent", 2, 3)
         assert (migrated_count(archive), status["done"], status["left"]) == (2, 2, 3)
         assert status["expected_end"] > status["until"]
         assert (status["decisions"][0]["user"], status["decisions"][0]["reason"]) == ("admin", "the disks are in")
@@ -93,46 +100,73 @@ def test_the_service_keeps_to_a_pause_a_window_and_a_budget(archive, tmp_path):
         assert (status["state"], status["cancelled"], migrated_count(archive)) == ("cancelled", 3, 2)
 
 
-@pytest.mark.long
-def test_a_campaign_of_300_aips_keeps_to_its_windows_its_budget_and_a_pause(archive, tmp_path):
+@pytest.fixture(scope="module")
+def home_with_300_due(tmp_path_factory):
+    parent = tmp_path_factory.mktemp("campaign")
+    archive = Archive(parent / "home")
     (archive.home / "policy.toml").write_text("")
-    # At a second each in two slots, no machine finishes 280 AIPs in a window of two minutes.
+    # At a second each in two slots, no machine finishes them in a window of two minutes.
     add_rule(archive, "fmt/116", "tiff", "command", command=careless("import time; time.sleep(1)"))
-    add_due_aips(archive, tmp_path, 300)
-    archive = with_limits(archive.home, windows=[window(opens_in=600, closes_in=660)])
+    add_due_aips(archive, parent, 300)
+    return with_limits(archive.home, windows=[window(opens_in=600, closes_in=660)]).home
 
-    with serving(archive) as service:
-        assert wait_until_at_rest(service, "outside_window")["left"] == 300
-        assert (migration_runs(service), migrated_count(archive)) == ([], 0)
 
-        earliest_opening = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=2)
-        with_limits(archive.home, windows=[window(opens_in=2, closes_in=120)], max_aips=20, batch=7)
-        wait_until_at_rest(service, "budget_spent")
-        [first] = migration_runs(service)
-        assert datetime.fromisoformat(first["start_date"]) >= earliest_opening
-        assert stop_of(service, first["dag_run_id"]) == ("budget_spent", 20, 280)
-        assert migrated_count(archive) == 20
+@pytest.fixture
+def large_archive(home_with_300_due, tmp_path):
+    """An archive with 300 AIPs due, whose window is closed."""
+    return Archive(shutil.copytree(home_with_300_due, tmp_path / "home"))
 
-        with_limits(archive.home, windows=[window(opens_in=0, closes_in=2)])
-        latest_closing = datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=2)
-        time.sleep((latest_closing - datetime.now(UTC)).total_seconds())
-        at_closing = migrated_count(archive)
+
+def in_minutes(minutes):
+    return datetime.now(UTC).replace(second=0, microsecond=0) + timedelta(minutes=minutes)
+
+
+@pytest.mark.long
+def test_of_300_aips_none_starts_before_the_window_and_a_run_stops_at_its_budget(large_archive):
+    with serving(large_archive) as service:
+        assert (campaign(service)["state"], campaign(service)["left"]) == ("outside_window", 300)
+        assert (migration_runs(service), migrated_count(large_archive)) == ([], 0)
+
+        earliest_opening = in_minutes(1)
+        with_limits(large_archive.home, windows=[window(opens_in=1, closes_in=120)], max_aips=20, batch=7)
+        status = wait_until_at_rest(service, "budget_spent")
+
+        first_run = migration_runs(service)[0]
+        assert datetime.fromisoformat(first_run["start_date"]) >= earliest_opening
+        assert stop_of(service, run_with_work(status)) == ("budget_spent", 20, 280)
+        assert migrated_count(large_archive) == 20
+
+
+@pytest.mark.long
+def test_a_run_of_300_aips_stops_at_the_windows_end(large_archive):
+    with serving(large_archive) as service:
+        with_limits(large_archive.home, windows=[window(opens_in=0, closes_in=2)], batch=50)
+        time.sleep((in_minutes(2) - datetime.now(UTC)).total_seconds())
+        at_closing = migrated_count(large_archive)
         status = wait_until_at_rest(service, "outside_window")
-        done = migrated_count(archive)
-        assert 20 < done <= at_closing + 2  # each slot finishes the AIP that it has begun
-        assert stop_of(service, migration_runs(service)[1]["dag_run_id"]) == ("outside_window", done - 20, 300 - done)
+
+        done = migrated_count(large_archive)
+        assert 0 < done <= at_closing + 2  # each slot finishes the AIP that it has begun
+        assert stop_of(service, run_with_work(status)) == ("outside_window", done, 300 - done)
         assert (status["done"], status["left"]) == (done, 300 - done)
         assert status["expected_end"] > status["until"]
 
+
+@pytest.mark.long
+def test_a_pause_in_300_aips_outlasts_a_restart(large_archive):
+    with_limits(large_archive.home, batch=50)
+    with serving(large_archive) as service:
+        wait_for(lambda: migrated_count(large_archive), LONG_WAIT_SECONDS)
         service.http.post("/aipflow/api/migration", data={"action": "pause"}).raise_for_status()
+        status = wait_until_at_rest(service, "paused")
+        done = migrated_count(large_archive)
+        assert stop_of(service, run_with_work(status)) == ("paused", done, 300 - done)
 
-    with_limits(archive.home)
-    archive.reindex()
-    with serving(archive) as service:
-        assert wait_until_at_rest(service, "paused")["paused"]["user"] == "admin"
-        assert migrated_count(archive) == done
+    large_archive.reindex()
+    with serving(large_archive) as service:
+        assert campaign(service)["paused"]["user"] == "admin"
+        assert migrated_count(large_archive) == done
 
-        archive.resume_migration()
-        assert wait_until_at_rest(service, "idle")["done"] == 300
-        assert migrated_count(archive) == 300
+        large_archive.resume_migration()
+        assert wait_until_at_rest(service, "idle")["done"] == migrated_count(large_archive) == 300
         assert {run["state"] for run in migration_runs(service)} == {"success"}
