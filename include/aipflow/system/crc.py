@@ -19,7 +19,7 @@ class Crc:
     def __init__(self, name: str) -> None:
         self._name = name
         self._size, _ = CRCS[name]
-        self._all_ones = 2 ** (8 * self._size) - 1
+        self._all_ones: int = 2 ** (8 * self._size) - 1
         self._remainder = self._all_ones
 
     def update(self, block: bytes, /) -> None:

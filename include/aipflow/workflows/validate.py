@@ -69,7 +69,8 @@ def _check_local(home: Home, path: Path, scratch: Path) -> Inspection:
 
 def _check_remote(home: Home, request: IngestRequest, scratch: Path) -> Inspection:
     receipt, findings = receive_remote(home, request, scratch)
-    if receipt.container == "folder" and (kind := ocfl_kind(scratch)):
+    kind = ocfl_kind(scratch) if receipt.container == "folder" else None
+    if kind:
         return Inspection(kind=kind, delivery=None, findings=[*findings, *validate_ocfl(scratch, kind)])
     return _check_package(home, scratch, receipt, findings)
 
