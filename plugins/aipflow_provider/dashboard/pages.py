@@ -14,9 +14,10 @@ from aipflow.model.policy import Risk
 from aipflow.model.receipt import encode_path
 from aipflow.model.text import writable
 from aipflow.repository.holdings import Holdings
+from aipflow.repository.unreadable import note_unreadable
 from aipflow.workflows.access.details import details_of, known_id
 from aipflow.workflows.access.viewing import can_be_drawn
-from aipflow.workflows.copies.status import concerns_of_copies, copies_of, note_unreadable
+from aipflow.workflows.copies.status import concerns_of_copies, copies_of
 from aipflow.workflows.edit.diff import difference
 from aipflow.workflows.health import overview, safeguards
 from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries
