@@ -105,7 +105,7 @@ def home_with_300_due(tmp_path_factory):
     parent = tmp_path_factory.mktemp("campaign")
     archive = Archive(parent / "home")
     (archive.home / "policy.toml").write_text("")
-    # At a second each in two slots, no machine finishes them in a window of two minutes.
+    # At a second each in two slots, no machine finishes them within a minute.
     add_rule(archive, "fmt/116", "tiff", "command", command=careless("import time; time.sleep(1)"))
     add_due_aips(archive, parent, 300)
     return with_limits(archive.home, windows=[window(opens_in=600, closes_in=660)]).home
@@ -139,9 +139,12 @@ def test_of_300_aips_none_starts_before_the_window_and_a_run_stops_at_its_budget
 
 @pytest.mark.long
 def test_a_run_of_300_aips_stops_at_the_windows_end(large_archive):
-    with serving(large_archive) as service:
-        with_limits(large_archive.home, windows=[window(opens_in=0, closes_in=2)], batch=50)
-        time.sleep((in_minutes(2) - datetime.now(UTC)).total_seconds())
+    with_limits(large_archive.home, windows=[window(opens_in=-5, closes_in=120)], batch=50)
+    with launched(large_archive.home) as process:
+        service = RunningService(large_archive.home, process)
+        wait_for(lambda: migrated_count(large_archive), LONG_WAIT_SECONDS)
+        with_limits(large_archive.home, windows=[window(opens_in=-5, closes_in=1)], batch=50)
+        time.sleep((in_minutes(1) - datetime.now(UTC)).total_seconds())
         at_closing = migrated_count(large_archive)
         status = wait_until_at_rest(service, "outside_window")
 

@@ -158,6 +158,12 @@ def test_a_run_stops_at_the_windows_end_and_the_service_goes_on_in_the_next(arch
     assert new_watcher().has_news()
 
 
+def test_a_limit_that_is_set_during_a_run_stops_it(archive):
+    results = archive.migrate(each=lambda _: with_limits(archive.home, max_aips=1))
+
+    assert (len(results), results.stopped.reason) == (1, "budget_spent")
+
+
 def test_the_reserve_counts_what_will_be_written_also_by_others(archive, capsys, monkeypatch):
     archive = with_limits(archive.home, reserve_bytes=10**9)
     usage = shutil.disk_usage(archive.home)

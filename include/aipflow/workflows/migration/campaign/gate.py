@@ -2,8 +2,9 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+from aipflow.errors import BadSettings
 from aipflow.home import Home
 from aipflow.model.campaign import CampaignState, Hold, MigrationStopped
 from aipflow.model.outcome import Migrated
@@ -39,6 +40,9 @@ class Gate:
 
         The check and the charge are one step, so batches that work in parallel cannot overspend.
         """
+        # The settings are read again, so that a changed limit also holds for the runs that are under way.
+        with suppress(BadSettings):  # someone is in the middle of an edit, so the limits stay as they were
+            self._home = Home(self._home.path)
         with editing_ledger(self._home) as ledger:
             run = run_in(ledger, self._terms)
             run.note_left(self._batch, left)
