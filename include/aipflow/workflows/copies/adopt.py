@@ -15,7 +15,7 @@ from aipflow.storage.known_purges import KnownPurges
 from aipflow.storage.markers import MARKER, CopyMarker, archive_ids, decode_marker, join_archive, new_marker
 from aipflow.storage.purges import REGISTER, decode_register, missing_from
 from aipflow.storage.replicas import Replica, copy_names, has_initialised_replica, replica_name
-from aipflow.storage.root import StorageRoot, create_storage_if_missing, object_path
+from aipflow.storage.root import CREATION_NOTE, StorageRoot, create_storage_if_missing, object_path
 from aipflow.storage.stores import PRIMARY, Store
 
 
@@ -30,7 +30,8 @@ def adopt(home: Home, only: str | None = None, *, dry_run: bool = False) -> Iter
         if only not in names:
             raise WrongCall(f'There is no copy "{only}". Choose one of: {", ".join(names)}.')
         names = [name for name in names if name in (PRIMARY, only)]
-    create_storage_if_missing(home)
+    if not dry_run or (home.state / CREATION_NOTE).exists():  # in a used home, this only refuses a lost storage
+        create_storage_if_missing(home)
     adoption = _Adoption(home, is_dry_run=dry_run)
     for name in names:
         try:

@@ -2,12 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from msgspec.structs import replace
-
-from aipflow.errors import DamagedAip, describe
 from aipflow.model.copies import NEEDS_ATTENTION, CopyState, KnownVersion
 from aipflow.model.overview import Concern, CopyOfAip, CopySummary
-from aipflow.model.text import counted, writable
+from aipflow.model.text import counted
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.reconciliation.policy import cold_replicas, copies_wanted, due_times, lagging
 from aipflow.storage.purges import REGISTER, decode_register, missing_from
@@ -82,15 +79,6 @@ def copies_of(holdings: Holdings, identifier: str) -> list[CopyOfAip]:
         elif name in wanted_on:
             copies.append(CopyOfAip(name, "unknown" if name == PRIMARY else "behind"))
     return copies
-
-
-def note_unreadable(holdings: Holdings, identifier: str, error: DamagedAip | OSError) -> None:
-    """Record that a page could not read an AIP, so that Health shows it and the next audit takes the AIP."""
-    index = holdings.synced_catalogue().copies
-    state = index.states(identifier).get(PRIMARY)
-    if state and state.status not in NEEDS_ATTENTION:
-        status = "damaged" if isinstance(error, DamagedAip) else "unknown"
-        index.record([replace(state, status=status, detail=writable(describe(error)))])
 
 
 def _status_of(holdings: Holdings, state: CopyState, known_version: KnownVersion) -> str:
