@@ -28,6 +28,7 @@ nav:
       - archivist.md
       - life-cycle.md
       - formats.md
+      - migration.md
       - proofs.md
   - Moving in:
       - Archivematica: moving-in/archivematica.md
