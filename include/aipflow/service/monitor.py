@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import NamedTuple
 
-from aipflow.catalogue.alarms import count_troubled_copies
+from aipflow.catalogue.alarms import troubles_present
 from aipflow.catalogue.database import open_database
 from aipflow.model.overview import Health
 from aipflow.repository.holdings import Holdings
@@ -19,6 +19,7 @@ LARGE_ARCHIVE = 2000  # AIPs and deliveries together; a smaller one is counted a
 REST_FACTOR = 200  # figures are kept so many times as long as they took to count
 LONGEST_REST_SECONDS = 3600
 WAIT_SECONDS = 7  # Prometheus gives up after ten
+PATIENT_WAIT_SECONDS = 50
 STALE_SECONDS = 300
 
 
@@ -56,7 +57,9 @@ def _alarms(holdings: Holdings) -> list[object]:
     replicas = [Replica(home, name) for name in replica_names(home)]
     edited_files = [home.settings_file, home.policy_file, home.state / directions.FILE_NAME]
     return [
-        count_troubled_copies(open_database(home)),
+        troubles_present(
+            open_database(home)
+        ),  # not how many, or an audit that finds much would cause count after count
         holdings.marker,
         len(holdings.purges.all()),
         len(holdings.purges.all_done_on_storage()),
@@ -77,20 +80,22 @@ class Monitor:
         self._latest: Health | None = None
         self._latest_at = 0.0
 
-    def health(self) -> Health | None:
+    def health(self, *, is_patient: bool = False) -> Health | None:
         """Return the health as it is now. If that takes too long, return a recent reading, or else None.
 
-        Raises what the reading raised.
+        A patient caller waits longer before it gets None. Raises what the reading raised.
         """
         with self._lock:
             if self._reading is None or self._reading.done():
                 self._reading = self._thread.submit(self._read)
             reading = self._reading
         wait([reading], timeout=WAIT_SECONDS)
-        if reading.done():
-            return reading.result()
-        is_recent = time.monotonic() - self._latest_at < STALE_SECONDS
-        return self._latest if is_recent else None
+        latest = self._latest
+        if not reading.done() and latest and time.monotonic() - self._latest_at < STALE_SECONDS:
+            return latest
+        if is_patient:
+            wait([reading], timeout=PATIENT_WAIT_SECONDS)
+        return reading.result() if reading.done() else None
 
     def _read(self) -> Health:
         try:

@@ -77,7 +77,7 @@ def _json(record: object, status: int = HTTPStatus.OK) -> Response:
 @monitoring.get("/health", openapi_extra=describe_route(Health))
 def health_check() -> Response:
     """Get the archive's health, for a monitoring system. The status is 503 while there is a serious problem."""
-    current = queries.MONITOR.health()
+    current = queries.MONITOR.health(is_patient=True)
     if current is None:
         raise HTTPException(HTTPStatus.SERVICE_UNAVAILABLE, "The health is unknown: the archive is still being read.")
     return _json(current, HTTPStatus.OK if current.ok else HTTPStatus.SERVICE_UNAVAILABLE)
