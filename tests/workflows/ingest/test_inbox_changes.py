@@ -11,9 +11,10 @@ from aipflow.errors import BadSettings
 from aipflow.workflows.ingest.inbox import waiting
 from aipflow.workflows.ingest.inbox.folders import OpenFolder
 from aipflow.workflows.ingest.inbox.status import inbox_concerns, waiting_deliveries
-from aipflow.workflows.ingest.inbox.taking import put_aside, take_ready, taken_by
+from aipflow.workflows.ingest.inbox.taking import new_place, open_job, put_aside, take_ready, taken_by
 from aipflow.workflows.ingest.inbox.waiting import InboxWatcher
 from aipflow.workflows.ingest.receive import receive
+from aipflow.workflows.ingest.request import request_for
 from aipflow.workflows.ingest.run import STEPS
 from aipflow.workflows.ingest.steps import advance
 from support.builders import folder, zip_of
@@ -140,6 +141,21 @@ def test_with_a_marker_set_nothing_is_taken_without_one_and_none_is_left(archive
     assert contents == {"a.txt": ["a.txt"], "box": ["b.txt"], "new": ["c.txt"]}
     assert outcomes["a.txt"].checksums.verified == 1
     assert list(home.inbox.rglob("*.ready")) == []
+
+
+def test_an_upload_and_a_chosen_delivery_need_no_marker(archive):
+    home = inbox_home(archive.home, 'marker = ".ready"')
+    upload = new_place(home, "upload", "a.txt")
+    folder(upload.parent, {"a.txt": "uploaded"})
+    chosen = folder(home.inbox / "box")
+    jobs = [
+        open_job(home, upload, request_for(upload)),
+        open_job(home, new_place(home, "chosen", "box"), request_for(chosen), chosen),
+    ]
+    assert take(home) == []
+
+    assert [finish(job).status for job in jobs] == ["stored", "stored"]
+    assert len(list(home.inbox.glob("_done/*/delivery/*"))) == 2
 
 
 def test_a_marker_without_a_delivery_is_removed_after_an_hour(archive, monkeypatch):
