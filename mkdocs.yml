@@ -40,6 +40,7 @@ nav:
   - For operators:
       - operator.md
       - service.md
+      - production.md
       - inbox.md
       - lanes.md
       - monitoring.md
