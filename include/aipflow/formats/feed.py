@@ -48,6 +48,11 @@ def is_url(source: str) -> bool:
     return source.lower().startswith(("http://", "https://"))
 
 
+def _without_secrets(text: str) -> str:
+    """Return a text without the credentials and the query of any URL in it, as either may be secret."""
+    return re.sub(r"(?i)(https?://)(?:[^\s'\"]*@)?([^\s'?]*)(?:\?[^\s']*)?", r"\1\2", text)
+
+
 def feed_file(home: Home, source: str) -> Path:
     """Return the file from which the feed is read. For a URL, that is the last good download."""
     if is_url(source):
@@ -71,7 +76,7 @@ def read_feed(home: Home, source: str, *, refresh: bool = True) -> tuple[dict[st
             return {}, findings
     elif not path.is_file():
         raise BadSettings(f"There is no risk feed {path}.")
-    return _parse(path.read_bytes(), source), findings
+    return _parse(path.read_bytes(), _without_secrets(source)), findings
 
 
 def _download_if_stale(home: Home, url: str, path: Path) -> list[Finding]:
@@ -81,13 +86,13 @@ def _download_if_stale(home: Home, url: str, path: Path) -> list[Finding]:
         return []
     try:
         content = _download(url)
-        _parse(content, url)  # a download that cannot be parsed must not replace a good copy
+        _parse(content, _without_secrets(url))  # a download that cannot be parsed must not replace a good copy
         write_atomically(path, content)
     except (EnvironmentFault, BadSettings) as error:
         fallback = (
             "There is no earlier copy" if age is None else f"A copy {age / SECONDS_IN_A_DAY:.0f} days old is used"
         )
-        return [warning("WATCH-FEED", url, f"{error} {fallback}.")]
+        return [warning("WATCH-FEED", _without_secrets(url), f"{error} {fallback}.")]
     return []
 
 
@@ -102,7 +107,8 @@ def _download(url: str) -> bytes:
                 if len(raw) > LARGEST_DOWNLOAD:
                     raise EnvironmentFault(f"The feed is over {LARGEST_DOWNLOAD:,} bytes.")
     except (httpx.HTTPError, httpx.InvalidURL) as error:
-        raise EnvironmentFault(f"The feed cannot be fetched: {str(error).splitlines()[0]}.") from error
+        reason = _without_secrets(str(error).splitlines()[0])
+        raise EnvironmentFault(f"The feed cannot be fetched: {reason}.") from error
     return bytes(raw)
 
 
