@@ -144,7 +144,7 @@ class FormatMethods(ArchiveBase):
         from aipflow.workflows.migration.campaign.ledger import RunTerms
         from aipflow.workflows.migration.plan import MigrationOrder
         from aipflow.workflows.migration.recipes import Recipes
-        from aipflow.workflows.migration.trial.run import TrialOrder, run_trial
+        from aipflow.workflows.trial.run import TrialOrder, run_trial
 
         holdings = self._open_holdings()
         recipes = Recipes.load(self._home, _feed_location(feed))

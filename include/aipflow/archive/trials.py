@@ -23,7 +23,7 @@ class TrialMethods(ArchiveBase):
         Raises:
             WrongCall: One of the trials is not kept.
         """
-        from aipflow.workflows.migration.trial.cache import kept_trials, read_trial
+        from aipflow.workflows.trial.cache import kept_trials, read_trial
 
         self._open_holdings()  # which finishes any interrupted purge, and so clears its samples
         names = identifiers or [trial.id for trial in kept_trials(self._home)]

@@ -32,7 +32,7 @@ from aipflow.workflows.ingest.request import IngestRequest, as_update, request_f
 from aipflow.workflows.ingest.sources import require_source_location
 from aipflow.workflows.migration.campaign.ledger import parse_limit
 from aipflow.workflows.migration.decisions import decide, decision_by
-from aipflow.workflows.migration.trial.run import sample_size_in
+from aipflow.workflows.trial.run import sample_size_in
 from aipflow_provider.dashboard import airflow_state
 from aipflow_provider.dashboard.access import Caller
 

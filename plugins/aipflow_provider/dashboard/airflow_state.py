@@ -20,9 +20,9 @@ from aipflow.model.overview import Concern, DagState, TaskFailure
 from aipflow.model.text import timestamp
 from aipflow.model.trial import RuleTrial
 from aipflow.service.client import DAGS
+from aipflow.workflows.approval import pending_request
 from aipflow.workflows.health import runs
 from aipflow.workflows.health.overview import AirflowState
-from aipflow.workflows.migration.approval import pending_request
 from aipflow_provider.dashboard.access import Caller
 from aipflow_provider.dashboard.airflow_api import call_api
 from aipflow_provider.dashboard.pools import missing_pools

@@ -23,7 +23,7 @@ from aipflow.workflows.health import overview, safeguards
 from aipflow.workflows.ingest.inbox.waiting import inbox_deliveries
 from aipflow.workflows.ingest.sources import source_folders, source_prefixes
 from aipflow.workflows.migration.recipes import Recipes
-from aipflow.workflows.migration.trial.cache import kept_trials
+from aipflow.workflows.trial.cache import kept_trials
 from aipflow.workflows.watch.report import watch
 from aipflow.workflows.watch.risks import files_by_risk
 from aipflow_provider.dashboard import actions, airflow_state, queries

@@ -11,8 +11,8 @@ from fastapi import APIRouter, Depends, HTTPException, Response
 
 from aipflow.model.trial import Trial
 from aipflow.system.digests import BLOCK
-from aipflow.workflows.migration.trial import viewing
-from aipflow.workflows.migration.trial.cache import kept_trials, read_trial
+from aipflow.workflows.trial import viewing
+from aipflow.workflows.trial.cache import kept_trials, read_trial
 from aipflow_provider.dashboard.access import HoldingsDep, require_login
 from aipflow_provider.dashboard.downloads import attachment
 from aipflow_provider.dashboard.openapi import describe_route

@@ -14,7 +14,7 @@ from aipflow_provider.operators.formats import wants_retry
 
 if TYPE_CHECKING:
     from aipflow.model.trial import RuleTrial
-    from aipflow.workflows.migration.approval import ApprovalRequest
+    from aipflow.workflows.approval import ApprovalRequest
 
 SHOWN_AIPS = 30
 
@@ -39,7 +39,7 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
 
     def execute(self, context: Context) -> Any:
         """Describe what would be converted, and wait for the answer."""
-        from aipflow.workflows.migration.approval import request_for_approval
+        from aipflow.workflows.approval import request_for_approval
 
         self._skip_if_cancelled(context)
         holdings = self._open_holdings()
@@ -53,7 +53,7 @@ class ApproveMigrationOperator(ApprovalOperator, HomeOperator):
         """Record the answer, and return the batches that it approves. Airflow calls this when the answer arrives."""
         import msgspec
 
-        from aipflow.workflows.migration.approval import answer_request
+        from aipflow.workflows.approval import answer_request
 
         if "error" in event:
             self._skip_if_cancelled(context)

@@ -61,10 +61,10 @@ class TrialMigrationOperator(HomeOperator):
 
     def _make_trial(self, context: Context) -> "Trial | None":
         from aipflow.archive.arguments import as_list
-        from aipflow.workflows.migration.approval import trial_for_approval
+        from aipflow.workflows.approval import trial_for_approval
         from aipflow.workflows.migration.plan import MigrationOrder
         from aipflow.workflows.migration.recipes import Recipes
-        from aipflow.workflows.migration.trial.run import TrialOrder, run_trial, sample_size_in
+        from aipflow.workflows.trial.run import TrialOrder, run_trial, sample_size_in
 
         sample_size = self.sample_size or context["params"].get("trial")
         if not sample_size and not self.unapproved:

@@ -12,10 +12,10 @@ from aipflow.service.configuration import ServiceFiles
 from aipflow.service.log_rotation import copy_to_log, cut_to_size
 from aipflow.service.upkeep import LogKeeper
 from aipflow.storage.work_folders import scratch_folder
+from aipflow.workflows.approval import request_file
 from aipflow.workflows.housekeeping.caches import clean_caches
 from aipflow.workflows.housekeeping.installation import Installation, RunInventory
 from aipflow.workflows.housekeeping.logs import clean_logs
-from aipflow.workflows.migration.approval import request_file
 from support.airflow_history import aged_file, task_log
 from support.builders import folder
 from support.judges import command

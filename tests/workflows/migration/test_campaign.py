@@ -15,8 +15,8 @@ from aipflow.home import Home
 from aipflow.model.outcome import Migrated
 from aipflow.repository.holdings import Holdings
 from aipflow.system.users import current_user
+from aipflow.workflows.approval import answer_request, request_for_approval
 from aipflow.workflows.migration import batches
-from aipflow.workflows.migration.approval import answer_request, request_for_approval
 from aipflow.workflows.migration.campaign import periods
 from aipflow.workflows.migration.campaign.dag_runs import end_part, plan_run
 from aipflow.workflows.migration.campaign.gate import open_gate

@@ -12,7 +12,8 @@ from aipflow import Archive
 from aipflow.home import DEFAULT_POLICY
 from aipflow.model.proof import Proof
 from aipflow.repository.holdings import Holdings
-from aipflow.workflows.migration import approval, attempts, batches, run
+from aipflow.workflows import approval
+from aipflow.workflows.migration import attempts, batches, run
 from aipflow.workflows.migration.campaign.dag_runs import plan_run
 from aipflow.workflows.migration.campaign.ledger import RunTerms
 from support.builders import drf_sip, folder

@@ -4,9 +4,9 @@ import pytest
 
 from aipflow.home import Home
 from aipflow.repository.holdings import Holdings
+from aipflow.workflows import approval
 from aipflow.workflows.edit import rollback
 from aipflow.workflows.health.overview import health
-from aipflow.workflows.migration import approval
 from aipflow.workflows.watch.report import watch_and_queue
 from support.builders import folder
 from support.judges import assert_valid_ocfl

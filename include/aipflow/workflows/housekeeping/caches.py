@@ -6,9 +6,9 @@ from pathlib import Path
 from aipflow.formats.feed import feed_file
 from aipflow.home import Home
 from aipflow.storage.work_folders import sweep
+from aipflow.workflows.approval import request_file
 from aipflow.workflows.housekeeping.installation import History
 from aipflow.workflows.housekeeping.removal import Cleanup, children, days_ago, measure, remove
-from aipflow.workflows.migration.approval import request_file
 
 DRAFT_PATTERN = ".*.part"  # what `write_atomically` leaves if it is killed
 DRAFT_DAYS = 1

@@ -11,7 +11,7 @@ from aipflow.repository.purge.replicas import aip_to_hand_out
 from aipflow.system.disk import write_atomically
 from aipflow.workflows.access.viewing import DRAWING, can_be_drawn, comparison_for, draw_copy
 from aipflow.workflows.export.copying import copy_out
-from aipflow.workflows.migration.trial.cache import find_sample, sample_folder
+from aipflow.workflows.trial.cache import find_sample, sample_folder
 
 
 def has_pictures(sample: TrialSample) -> bool:

@@ -10,7 +10,7 @@ from aipflow.formats.conversion import Conversion
 from aipflow.model.policy import Rule
 from aipflow.workflows.migration.curves import Curve, Line, Point
 from aipflow.workflows.migration.growth import usual_growth
-from aipflow.workflows.migration.trial.due_files import AipOutline, DueFile
+from aipflow.workflows.trial.due_files import AipOutline, DueFile
 
 # The bytes that METS, PREMIS, the manifest and the inventory take, by the length of a file's path. They were measured
 # on stored AIPs, and a test holds them to what is written today.

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from aipflow.system.parallel import cores
-from aipflow.workflows.migration.trial.costs import Cost, records_of_versions
-from aipflow.workflows.migration.trial.due_files import AipOutline, DueFile
-from aipflow.workflows.migration.trial.measuring import MeasuredRule
+from aipflow.workflows.trial.costs import Cost, records_of_versions
+from aipflow.workflows.trial.due_files import AipOutline, DueFile
+from aipflow.workflows.trial.measuring import MeasuredRule
 
 # The time that building, checking and committing a version takes. A trial commits nothing, so it cannot measure this.
 SECONDS_PER_VERSION = 0.2

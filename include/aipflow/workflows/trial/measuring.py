@@ -14,9 +14,9 @@ from aipflow.workflows.migration.attempts import SOURCE_MISSING, failed_conversi
 from aipflow.workflows.migration.curves import Curve, Point
 from aipflow.workflows.migration.growth import usual_growth
 from aipflow.workflows.migration.recipes import Recipes
-from aipflow.workflows.migration.trial.costs import USUAL_SECONDS, Cost, CostEstimator, Measurement, records_of_result
-from aipflow.workflows.migration.trial.due_files import DueFile, LaterFiles, StoredSources
-from aipflow.workflows.migration.trial.sampling import choose_sample
+from aipflow.workflows.trial.costs import USUAL_SECONDS, Cost, CostEstimator, Measurement, records_of_result
+from aipflow.workflows.trial.due_files import DueFile, LaterFiles, StoredSources
+from aipflow.workflows.trial.sampling import choose_sample
 
 OrdersOf = Callable[[DueFile], list[ConversionOrder]]
 

@@ -25,7 +25,7 @@ from aipflow.model.trial import Trial, TrialSample
 from aipflow.package.identifiers import uri_of
 from aipflow.repository.holdings import Holdings
 from aipflow.system.disk import locked, write_atomically
-from aipflow.workflows.migration.trial.due_files import AipOutline
+from aipflow.workflows.trial.due_files import AipOutline
 
 KEPT_TRIALS = 20
 TRIAL_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")

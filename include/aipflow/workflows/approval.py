@@ -27,8 +27,8 @@ from aipflow.workflows.migration.failures import failed_attempt_of, record_faile
 from aipflow.workflows.migration.plan import PROVING, MigrationOrder, MigrationPlan, plan_migration
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.migration.reproving import not_proved, record_reproofs
-from aipflow.workflows.migration.trial.cache import kept_trials
-from aipflow.workflows.migration.trial.run import TrialOrder, run_trial
+from aipflow.workflows.trial.cache import kept_trials
+from aipflow.workflows.trial.run import TrialOrder, run_trial
 
 NO_REASON = "The rule gives no reason."
 

@@ -19,10 +19,10 @@ from aipflow.workflows.migration.due import due_aips
 from aipflow.workflows.migration.growth import remember_growth
 from aipflow.workflows.migration.plan import MigrationOrder
 from aipflow.workflows.migration.recipes import Recipes
-from aipflow.workflows.migration.trial.cache import TrialDraft, read_trial
-from aipflow.workflows.migration.trial.due_files import DueFiles, RuleFiles, StoredSources, find_due_files
-from aipflow.workflows.migration.trial.measuring import MeasuredRule, Measurer, TriedFile
-from aipflow.workflows.migration.trial.projection import AipCost, Projector, costs_by_aip
+from aipflow.workflows.trial.cache import TrialDraft, read_trial
+from aipflow.workflows.trial.due_files import DueFiles, RuleFiles, StoredSources, find_due_files
+from aipflow.workflows.trial.measuring import MeasuredRule, Measurer, TriedFile
+from aipflow.workflows.trial.projection import AipCost, Projector, costs_by_aip
 
 BAD_SAMPLE_SIZE = "A trial needs the number of files to try for each rule, which is 1 or more."
 

@@ -19,10 +19,10 @@ from aipflow.workflows.migration.growth import estimated_bytes
 from aipflow.workflows.migration.plan import MigrationOrder, plan_migration
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.migration.run import migrate
-from aipflow.workflows.migration.trial import cache, measuring
-from aipflow.workflows.migration.trial.due_files import DueFile
-from aipflow.workflows.migration.trial.sampling import choose_sample
-from aipflow.workflows.migration.trial.viewing import sample_picture
+from aipflow.workflows.trial import cache, measuring
+from aipflow.workflows.trial.due_files import DueFile
+from aipflow.workflows.trial.sampling import choose_sample
+from aipflow.workflows.trial.viewing import sample_picture
 from support.judges import command, need, storage_of
 from support.sites import files_with
 from support.specimens import (

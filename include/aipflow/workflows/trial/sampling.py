@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from aipflow.model.policy import Rule
 from aipflow.workflows.migration.growth import RECORDS_PER_RESULT, usual_growth
-from aipflow.workflows.migration.trial.due_files import DueFile
+from aipflow.workflows.trial.due_files import DueFile
 
 # A file's chance goes mostly by the bytes that it is expected to add, as a few large files may outweigh all the rest.
 # This share of it is the same for every file, as results need not grow with their sources.
