@@ -109,7 +109,7 @@ def test_a_kept_home_keeps_its_grades_its_decisions_and_what_it_unpacked(tmp_pat
     archive.reindex()
     [aip] = archive.list("graded")
 
-    assert migrated(archive, aip, retry=True).status == "unchanged"
+    assert migrated(archive, aip).status == "unchanged"
 
     graded_files = [file for file in archive.show(aip.id).files if file.grade]
     grades = {PurePosixPath(file.path).name: (file.grade, file.decision) for file in graded_files}
