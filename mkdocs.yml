@@ -45,7 +45,10 @@ nav:
       - lanes.md
       - monitoring.md
       - housekeeping.md
+      - proxy.md
+      - logins.md
       - cluster.md
+      - your-airflow.md
       - copies.md
       - s3.md
       - runbook.md
