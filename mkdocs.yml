@@ -30,6 +30,7 @@ nav:
       - formats.md
       - migration.md
       - proofs.md
+      - trials.md
   - Moving in:
       - Archivematica: moving-in/archivematica.md
       - Preservica: moving-in/preservica.md

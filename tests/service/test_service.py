@@ -6,7 +6,6 @@ import signal
 import socket
 import stat
 import tarfile
-import time
 from pathlib import Path
 
 import httpx
@@ -223,7 +222,6 @@ def test_a_new_rule_leads_unattended_to_a_new_version_and_approval_holds_back_on
     assert archive.show(needing_approval.id).version == 1
 
     run = request["task_instance"]["dag_run_id"]
-    time.sleep(10)  # Airflow fails a task that is answered before the process that asked has ended
     approval_url = f"/api/v2/dags/migration/dagRuns/{run}/taskInstances/approve/-1/hitlDetails"
     service.http.patch(approval_url, json={"chosen_options": ["Approve"]}).raise_for_status()
 
