@@ -44,7 +44,8 @@ class HomeOperator(BaseOperator):
         self, parent: Any, template_fields: Iterable[str], *args: Any, **kwargs: Any
     ) -> None:
         """Render the templated fields, but not what `expand_kwargs` took from XCom, as Airflow itself would."""
-        declared_task: Any = self.dag.task_dict.get(self.task_id) if self.has_dag() else None
+        dag = self.get_dag()
+        declared_task: Any = dag.task_dict.get(self.task_id) if dag else None
         if parent is self and _takes_arguments_from_xcom(declared_task):
             template_fields = [name for name in template_fields if name in declared_task.partial_kwargs]
         super()._do_render_template_fields(parent, template_fields, *args, **kwargs)
