@@ -17,7 +17,7 @@ class ResumingLocalExecutor(LocalExecutor):
     """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+        super().__init__(*args, **kwargs)  # type: ignore[no-untyped-call]
         self._unfinished_processes = Counter[TaskInstanceKey]()
 
     def _process_workloads(self, workload_list: Sequence[Any]) -> None:

@@ -118,7 +118,7 @@ class Measurer:
 
     def _measure_later(self, later: LaterFiles, depth: int) -> tuple[dict[DueFile, Cost], list[str]]:
         """Return the cost of each result that is due in its turn, and a note on each rule that applies to them."""
-        costs = {}
+        costs: dict[DueFile, Cost] = {}
         notes = []
         for group in later.groups():
             rule = group.recipe.rule
