@@ -68,7 +68,8 @@ def _print_outcome(outcome: Outcome) -> None:
         _print_delivery_findings(outcome)
 
     if not outcome.id:
-        print_line(f"  Nothing was stored. The report is {outcome.report}")
+        report = f" The report is {outcome.report}" if outcome.report else ""
+        print_line(f"  Nothing was stored.{report}")
     if outcome.acceptable:
         accept = " ".join(f"--accept {rule}" for rule in outcome.acceptable)
         print_line(f"  If this arose at the source and cannot be fixed, store it flagged with: {accept} --reason TEXT")
