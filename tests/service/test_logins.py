@@ -20,6 +20,7 @@ from aipflow.service.passwords import set_password
 from aipflow.service.proxy import proxy_variables
 from support.browser import logged_in, photograph
 from support.builders import folder, packed
+from support.cluster import local_cluster
 from support.dashboard import upload
 from support.directory import PEOPLE, password_of, person, running_directory
 from support.judges import documented
@@ -240,3 +241,21 @@ def test_a_home_goes_from_clear_passwords_to_hashes_to_ldap_and_back(tmp_path, d
         service = RunningService(home, process)
         assert service.client("reader").get("/aipflow/api/aips").status_code == 200
         assert service.aipflow("ingest", "--submit", folder(tmp_path / "box"))[0] == 0
+
+
+@pytest.mark.long
+def test_the_cluster_has_hashed_passwords_under_a_prefix(tmp_path):
+    with local_cluster(tmp_path, BASE_URL="https://archive.test/preservation") as cluster:
+        home_with(cluster.home, HASHED)
+        cluster.start_postgres()
+        assert cluster.start("prepare").wait() == 0, (tmp_path / "prepare.log").read_text()
+        cluster.start("api-server")
+        environment = cluster.environment("api-server", "api-server")
+        subprocess.run([*AIPFLOW, "password", "reader"], input=b"correct horse\n", env=environment, check=True)
+        cluster.wait_until_healthy("api-server")
+
+        assert login_status(f"{cluster.url}/preservation", "reader", "correct horse") == 201
+        assert login_status(cluster.url, "reader", "wrong") == 401
+        assert httpx.get(f"{cluster.url}/execution/health", trust_env=False, timeout=120).json()["status"] == "healthy"
+        assert (cluster.home / "airflow/metrics-token").exists()
+        assert not (cluster.home / "airflow/passwords.json").exists()
