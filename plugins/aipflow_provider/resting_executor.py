@@ -6,7 +6,7 @@ from airflow import settings
 
 from aipflow_provider.executor import ResumingLocalExecutor
 
-ALERT_SECONDS = 2  # how long the scheduler keeps its full pace after something has happened
+ALERT_TURNS = 15  # how many turns of its loop the scheduler takes without rest after something has happened
 REST_SECONDS = 4  # the longest rest, and so the longest delay of a schedule or a retry
 POLL_SECONDS = 0.1
 
@@ -25,28 +25,26 @@ class RestingLocalExecutor(ResumingLocalExecutor):
     """
 
     _last_activity: object = None
-    _alert_until = 0.0
+    _alert_turns = 0
 
     def heartbeat(self) -> None:
         """Rest if there is nothing to start, and then start tasks and collect their results as usual."""
         if self.queued_tasks:
-            self._stay_alert()
+            self._alert_turns = ALERT_TURNS
         else:
             self._rest()
+        self._alert_turns -= 1
         super().heartbeat()
-
-    def _stay_alert(self) -> None:
-        self._alert_until = time.monotonic() + ALERT_SECONDS
 
     def _rest(self) -> None:
         """Wait until a task ends or the database shows activity, for `REST_SECONDS` at most."""
         deadline = time.monotonic() + REST_SECONDS
-        with settings.get_engine().connect() as database:
+        with settings.get_engine().connect() as database:  # type: ignore[no-untyped-call]
             while time.monotonic() < deadline:
                 activity = database.exec_driver_sql(ACTIVITY_QUERY).all()
                 if activity != self._last_activity or not self.result_queue.empty():
                     self._last_activity = activity
-                    self._stay_alert()
-                if time.monotonic() < self._alert_until:
+                    self._alert_turns = ALERT_TURNS
+                if self._alert_turns > 0:
                     return
                 time.sleep(POLL_SECONDS)

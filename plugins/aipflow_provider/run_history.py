@@ -11,7 +11,7 @@ from pathlib import Path
 import httpx
 import msgspec
 from airflow import settings
-from airflow.configuration import conf
+from airflow.configuration import AIRFLOW_HOME, conf
 from airflow.executors.base_executor import get_execution_api_server_url
 
 from aipflow.errors import EnvironmentFault
@@ -38,7 +38,7 @@ def running_airflow(home: Home) -> Installation:
     # Airflow removes its engine in a task's process, but not under `airflow dags test`, which has no API server.
     has_database = getattr(settings, "engine", None) is not None
     return Installation(
-        is_dedicated=is_dedicated(home, settings.AIRFLOW_HOME),
+        is_dedicated=is_dedicated(home, AIRFLOW_HOME),
         log_folder=Path(conf.get_mandatory_value("logging", "base_log_folder")).expanduser(),
         history=direct_history(home) if has_database else _HistoryThroughServer(home),
     )
@@ -46,8 +46,8 @@ def running_airflow(home: Home) -> Installation:
 
 def direct_history(home: Home) -> History:
     """Return the history of runs, for a process that may open Airflow's database."""
-    url = settings.get_engine().url.render_as_string(hide_password=False)
-    return airflow_database(home, url, dedicated=is_dedicated(home, settings.AIRFLOW_HOME))
+    url = settings.get_engine().url.render_as_string(hide_password=False)  # type: ignore[no-untyped-call]
+    return airflow_database(home, url, dedicated=is_dedicated(home, AIRFLOW_HOME))
 
 
 def housekeeping_token(home: Home) -> str:
