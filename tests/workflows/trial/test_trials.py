@@ -169,6 +169,21 @@ def test_trials_are_bounded_and_a_purge_clears_their_samples(archive, tmp_path, 
 
 
 @pytest.mark.slow
+def test_a_trial_does_not_bring_purged_bytes_back(archive, tmp_path):
+    files = {
+        "secret.txt": "The informer's name",
+        "a.zip": zipped({"copy.txt": "The informer's name", "b.txt": "Stays"}),
+    }
+    aip = stored_files(archive, tmp_path, files)
+    archive.purge(archive.plan_purge(aip.id, ["secret.txt"]), reason="Order 1")
+    add_unpacking_rule(archive)
+
+    [rule] = archive.migrate(trial=1)
+
+    assert [path.name for path in Path(rule.samples[0].output).iterdir()] == ["b.txt"]
+
+
+@pytest.mark.slow
 def test_video_needs_approval_and_room_for_its_growth(archive, tmp_path, monkeypatch):
     video = recording(tmp_path / "a.wmv", video=True)
     aip = stored_files(archive, tmp_path, {"a.wmv": video})  # which PRONOM takes for sound, by its sound track

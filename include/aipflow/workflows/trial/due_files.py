@@ -14,6 +14,7 @@ from aipflow.model.migration import Form
 from aipflow.package import layout
 from aipflow.package.derived import representation_of
 from aipflow.repository.holdings import Holdings
+from aipflow.repository.lineage import EMPTY
 from aipflow.repository.stored_aip import StoredAip
 from aipflow.workflows.migration.attempts import orders_for
 from aipflow.workflows.migration.growth import UNPACKING
@@ -176,10 +177,17 @@ class StoredSources:
         self._outlines = outlines
         self._recipes = recipes
         self._order = order
+        self._opened: dict[str, StoredAip] = {}
 
     def aip(self, identifier: str) -> StoredAip:
         """Return the version of an AIP in which its files were found to be due."""
-        return self._holdings.aip(identifier, self._outlines[identifier].version)
+        if identifier not in self._opened:
+            self._opened[identifier] = self._holdings.aip(identifier, self._outlines[identifier].version)
+        return self._opened[identifier]
+
+    def purged_digests(self, identifier: str) -> set[str]:
+        """Return the SHA-256 of each file that has been purged from an AIP."""
+        return set(self.aip(identifier).record.purged.values()) - {EMPTY}
 
     def orders(self, file: DueFile) -> list[ConversionOrder]:
         """Return the order for each of a file's sources. Raises `UnknownAip` if it is no longer due."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from aipflow.errors import ConversionFailed, DamagedAip, UnknownAip
 from aipflow.formats.conversion import Conversion, ConversionOrder, convert_files
 from aipflow.home import Home
@@ -108,13 +110,28 @@ class Measurer:
             results = convert_files(self.home, self.folder, [orders[0] for _, orders in waiting], workers=1)
             to_retry = []
             for (sample, (order, *other_orders)), result in zip(waiting, results, strict=True):
-                sample.result = result
+                sample.result = self._without_purged(sample.file, result)
                 sample.source = order.source.name
                 sample.seconds += result.seconds
                 if other_orders and not sample.has_passed and not result.is_source_damaged:
                     to_retry.append((sample, other_orders))
             waiting = to_retry
         return samples
+
+    def _without_purged(self, file: DueFile, result: Conversion) -> Conversion:
+        """Fail a conversion that has made purged bytes again, and delete such members, so that no trial keeps them."""
+        purged = self.stored.purged_digests(file.aip)
+        if result.sha256 in purged:
+            return failed_conversion("the result has the bytes of a file that was purged")
+        members = []
+        formats = []
+        for member, member_format in zip(result.members, result.member_formats, strict=True):
+            if member.sha256 in purged:
+                (self.folder / result.output / member.name).unlink(missing_ok=True)
+            else:
+                members.append(member)
+                formats.append(member_format)
+        return replace(result, members=members, member_formats=formats)
 
     def _measure_later(self, later: LaterFiles, depth: int) -> tuple[dict[DueFile, Cost], list[str]]:
         """Return the cost of each result that is due in its turn, and a note on each rule that applies to them."""
