@@ -10,8 +10,10 @@ import httpx
 
 from aipflow.errors import EnvironmentFault
 from aipflow.home import Home
-from aipflow.model.outcome import Outcome
+from aipflow.model.finding import blocking
+from aipflow.model.outcome import Outcome, Status
 from aipflow.model.text import timestamp, writable
+from aipflow.repository.counters import run_counters
 from aipflow.service.configuration import USER, ServiceFiles
 from aipflow.service.logins import service_token_file
 from aipflow.workflows.ingest.job import Job
@@ -108,6 +110,9 @@ class Client:
             self._wait_for_run(f"{dag_path}/dagRuns/{run_id}", progress)
         except EnvironmentFault as error:
             raise EnvironmentFault(f"{error} The run {run_id} continues when the service is started again.") from error
+        counters = run_counters(self._home).get(dag_id)
+        if counters and run_id in counters.cancelled_runs:
+            return [_after_cancellation(job) for job in jobs]
         return [conclude(job) for job in jobs]
 
     def _wait_for_run(self, run_path: str, progress: Callable[[str], None]) -> None:
@@ -121,3 +126,12 @@ class Client:
             elif state == "queued":
                 progress("waiting in the queue")
             time.sleep(POLL_SECONDS)
+
+
+def _after_cancellation(job: Job) -> Outcome:
+    """Return the outcome of a job whose run a person cancelled. It is not recorded as failed, which would page."""
+    if job.has_ended:
+        return conclude(job)
+    path = writable(str(job.request.path))
+    message = "A person cancelled the run before this delivery was stored. Submit it again, or clear the run."
+    return Outcome(path=path, status=Status.FAILED, findings=[blocking("FAULT", path, message)])
