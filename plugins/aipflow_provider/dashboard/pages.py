@@ -299,5 +299,6 @@ def runs_page(caller: CallerDep) -> Response:
 async def start_dag(request: Request, caller: CallerDep, dag: str) -> Response:
     """Start a DAG, and go to the page on which its results will appear."""
     await actions.handle_form(request, caller, dag, partial(actions.start_dag, request, caller, dag))
-    is_trial = dag == "migration" and bool((await request.form()).get("trial"))
-    return _redirect(PAGE_AFTER_START[dag], done="trial" if is_trial else dag)
+    if dag == "migration" and "trial" in await request.form():
+        return _redirect("formats", done="trial")
+    return _redirect(PAGE_AFTER_START[dag], done=dag)
