@@ -121,8 +121,9 @@ def test_old_sound_and_video_become_flac_and_ffv1(archive, tmp_path):
     aip = stored_files(archive, tmp_path, files)
     add_rule(archive, "fmt/5 x-fmt/384", "mkv", "ffmpeg")
 
-    assert failures(migrated(archive, aip)) == {}
-    assert [file.puid for file in new_forms(archive, aip).values()] == ["fmt/279"] * 3 + ["fmt/569"] * 4
+    assert migrated(archive, aip).pending == 2  # the default rule for video needs approval
+    assert failures(migrated(archive, aip, approve=True)) == {}
+    assert sorted(file.puid for file in new_forms(archive, aip).values()) == ["fmt/279"] * 3 + ["fmt/569"] * 4
 
 
 @pytest.mark.parametrize(
