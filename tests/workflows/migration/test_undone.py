@@ -71,6 +71,7 @@ def test_what_people_undid_stays_undone_in_a_new_home_until_a_retry(tmp_path):
     assert (line.migrated, line.rolled_back, line.failed) == (3, 0, 0)
 
 
+@pytest.mark.slow
 def test_a_rollback_holds_back_only_what_it_took_away(archive, tmp_path):
     add_unpacking_rule(archive)
     aip = stored_files(archive, tmp_path, {"a.bmp": picture("BMP"), "b.zip": zipped({"n.txt": "Notes"})})
