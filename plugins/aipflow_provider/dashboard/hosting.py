@@ -6,6 +6,11 @@ from typing import Any
 
 from airflow.configuration import conf
 
+from aipflow_provider.dashboard.addresses import MOUNT_POINT
+
+# The dashboard's routes that programs on the same machine call without the prefix.
+DIRECT_ROUTES = tuple(f"{MOUNT_POINT}/{route}" for route in ("housekeeping/", "metrics", "health"))
+
 log = logging.getLogger(__name__)
 
 
@@ -36,8 +41,14 @@ def with_optional_prefix(app: Any) -> Any:
 
     async def add_prefix(scope: Any, receive: Any, send: Any) -> None:
         prefix = scope.get("root_path", "")
-        if scope["type"] == "http" and not f"{scope['path']}/".startswith(f"{prefix}/"):
+        if scope["type"] == "http" and _lacks_prefix(scope["path"], prefix):
             scope = {**scope, "path": prefix + scope["path"]}
         await app(scope, receive, send)
 
     return add_prefix
+
+
+def _lacks_prefix(path: str, prefix: str) -> bool:
+    if prefix == MOUNT_POINT and path.startswith(DIRECT_ROUTES):  # these only seem to have it
+        return True
+    return not f"{path}/".startswith(f"{prefix}/")
