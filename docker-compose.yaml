@@ -54,10 +54,13 @@ x-aipflow: &aipflow
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT: ${REQUEUE_SECONDS:-1800}
     AIRFLOW__SCHEDULER__TASK_QUEUED_TIMEOUT_CHECK_INTERVAL: "5"
     AIRFLOW__SCHEDULER__NUM_STUCK_IN_QUEUED_RETRIES: "1000000"
-    AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "0.2"
-    FORWARDED_ALLOW_IPS: "*" # a proxy on the host arrives from Docker's gateway, and the port is open only to the host
+    AIRFLOW__SCHEDULER__SCHEDULER_IDLE_SLEEP_TIME: "1"
     # How soon the task of a worker that died goes to another.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: ${LOST_WORKER_SECONDS:-120}
+    # A worker often notices that a task has ended only at the next heartbeat, and is idle until then.
+    AIRFLOW__WORKERS__MIN_HEARTBEAT_INTERVAL: "1"
+    AIRFLOW__WORKERS__MAX_FAILED_HEARTBEATS: "60"
+    FORWARDED_ALLOW_IPS: "*" # a proxy on the host arrives from Docker's gateway, and the port is open only to the host
 
 x-check: &check
   interval: 60s

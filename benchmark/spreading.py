@@ -12,7 +12,7 @@ from benchmark.figures import Figure, ratio
 from benchmark.local_cluster import Cluster, local_cluster
 from benchmark.measuring import log_in, running_service, wait_until_idle
 
-POLL_SECONDS = 0.2
+POLL_SECONDS = 0.5
 CLUSTER_DELIVERIES = 40
 FILES_IN_EACH = 500
 
