@@ -5,7 +5,9 @@ from collections.abc import AsyncIterator, Sequence
 from typing import Any, Protocol
 
 from airflow.triggers.base import BaseEventTrigger, TriggerEvent
+from asgiref.sync import sync_to_async
 
+from aipflow_provider.campaign import count_active_runs
 from aipflow_provider.connections import share_connections
 
 POLL_SECONDS = 2
@@ -21,8 +23,10 @@ def _any_has_news(watchers: Sequence[_Watcher]) -> bool:
 
 
 async def _events(*watchers: _Watcher) -> AsyncIterator[TriggerEvent]:
+    # A question to Airflow from a thread reaches the triggerer's event loop only by way of asgiref.
+    any_has_news = sync_to_async(_any_has_news, thread_sensitive=False)
     while True:
-        if await asyncio.to_thread(_any_has_news, watchers):
+        if await any_has_news(watchers):
             yield TriggerEvent({})  # type: ignore[no-untyped-call]
         await asyncio.sleep(POLL_SECONDS)
 
@@ -66,6 +70,11 @@ class InboxTrigger(BaseEventTrigger):
         """Poll the home, and yield an event whenever there is something new."""
         from aipflow.workflows.ingest.inbox.remote_watching import PrefixWatcher
         from aipflow.workflows.ingest.inbox.waiting import InboxWatcher
+        from aipflow.workflows.ingest.lost_runs import LostRunWatcher
 
         share_connections()
-        return _events(InboxWatcher(updates=self.updates), PrefixWatcher(updates=self.updates))
+        return _events(
+            InboxWatcher(updates=self.updates),
+            PrefixWatcher(updates=self.updates),
+            LostRunWatcher(count_active_runs, updates=self.updates),
+        )

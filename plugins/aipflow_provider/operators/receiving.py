@@ -196,9 +196,11 @@ class PlanIngestOperator(ReceiveOperator):
     def execute(self, context: Context) -> list[Any]:
         """Open a job for each delivery, and put it into a lane."""
         from aipflow.workflows.ingest.lanes import plan_lanes
+        from aipflow.workflows.ingest.lost_runs import DagRun, note_run
 
         jobs = self._gather_jobs(context)
         context["ti"].xcom_push("jobs", [job.id for job in jobs])
+        note_run(jobs, DagRun(dag=context["ti"].dag_id, id=context["ti"].run_id))
         lanes = plan_lanes(self._open_home(), jobs)
         context["ti"].xcom_push("large", lanes.large)
         return lanes.ordinary
