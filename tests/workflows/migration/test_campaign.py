@@ -25,6 +25,7 @@ from aipflow.workflows.migration.campaign.watcher import CampaignWatcher
 from aipflow.workflows.watch.report import watch_and_queue
 from support.builders import folder
 from support.campaigns import add_due_aips, migrated_count, window, with_limits
+from support.copies import with_replicas
 from support.judges import assert_valid_ocfl, command
 from support.specimens import add_rule, picture
 
@@ -313,3 +314,20 @@ def test_options_that_do_not_go_together_change_nothing(archive, capsys, words):
     assert command(capsys, "migrate", *words)[0] == 2
     assert archive.migration_status().decisions == []
     assert migrated_count(archive) == 0
+
+
+def test_a_pause_and_a_cancellation_come_back_with_a_restore_into_a_new_home(archive, tmp_path):
+    archive = with_replicas(archive, tmp_path / "replica")
+    archive.adopt()  # as this home is a copy
+    archive.cancel_migration(reason="Wrong target")
+    archive.replicate()
+    archive.pause_migration(reason="New disks")
+    archive.replicate()
+    restored = with_replicas(Archive(tmp_path / "new home"), tmp_path / "replica")
+
+    restored.restore()
+
+    status = restored.migration_status()
+    assert status.paused.reason == "New disks"
+    assert status.cancelled == 3
+    assert_valid_ocfl(restored)

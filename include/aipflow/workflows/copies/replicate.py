@@ -26,6 +26,7 @@ from aipflow.repository.reconciliation.root_scan import (
 )
 from aipflow.storage.replicas import ELSEWHERE, Replica, replica_name, replica_names
 from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.directions import send_directions
 from aipflow.workflows.disposal.jobs import clear_all_traces
 
 
@@ -174,6 +175,7 @@ class Replication:
         if not problem and not copies.is_dry_run and not self._are_aips_named:
             try:
                 self._update_elsewhere_list(opened.replica)
+                send_directions(copies, opened.replica)
             except (OSError, EnvironmentFault) as failure:
                 problem = describe(failure)
         if not copies.is_dry_run and name in copies.replicas:

@@ -17,6 +17,7 @@ from aipflow.repository.reconciliation.root_scan import awaiting_purge, scan_roo
 from aipflow.storage.replicas import Replica, replica_names
 from aipflow.storage.root import DECLARATION, create_storage_if_missing
 from aipflow.storage.stores import PRIMARY
+from aipflow.workflows.copies.directions import fetch_directions
 from aipflow.workflows.copies.reindex import open_with_sound_catalogue
 from aipflow.workflows.copies.reports import audit_row, check_roots, rows_for_run
 from aipflow.workflows.disposal.jobs import clear_all_traces
@@ -45,9 +46,11 @@ def restore(home: Home, user: str, *, afresh: bool = False, dry_run: bool = Fals
         result = reconcile(copies, identifier, request)
         if _needs_row(result):
             yield _row(copies, result)
+    findings = []
     if not dry_run:
         clear_all_traces(holdings)
-    findings = check_roots(copies, scan, [] if dry_run else [PRIMARY], repair=True)
+        findings += fetch_directions(copies)
+    findings += check_roots(copies, scan, [] if dry_run else [PRIMARY], repair=True)
     yield from rows_for_run(findings, copies.unavailable)
 
 

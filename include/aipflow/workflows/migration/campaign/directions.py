@@ -1,9 +1,10 @@
 """What people have decided about migration as a whole: a pause, cancellations, and approvals that are not used up.
 
-The record is kept in the storage. A copy in the home's state stands in if the storage is restored from a replica.
+The record is kept in the storage. It is also in the home's state, in case the storage is lost, and on each replica.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from aipflow.repository.holdings import Holdings
 from aipflow.system.disk import locked, write_atomically
 
 FILE_NAME = "migration.json"
+LOCK = "migration-directions.lock"
 
 
 class StandingApproval(Struct, frozen=True):
@@ -64,11 +66,32 @@ def _decode(path: Path, *, signature: tuple[int, ...]) -> Directions:
 def change_directions(holdings: Holdings, change: Callable[[Directions], Directions]) -> None:
     """Replace the directions by what `change` makes of them, while nobody else does."""
     home = holdings.home
-    with locked(home.state / "migration-directions.lock"):
+    with locked(home.state / LOCK):
         before = read_directions(home)
         after = change(before)
         if after == before:
             return
-        content = msgspec.json.encode(replace(after, serial=before.serial + 1), order="deterministic")
-        holdings.storage.store.write(FILE_NAME, content)
-        write_atomically(home.state / FILE_NAME, content)
+        _write(holdings, replace(after, serial=before.serial + 1))
+
+
+def restore_directions(holdings: Holdings, from_replicas: Iterable[Directions]) -> None:
+    """Keep the newest of the home's own directions and those that the replicas have."""
+    home = holdings.home
+    with locked(home.state / LOCK):
+        candidates = list(from_replicas)
+        with suppress(EnvironmentFault):  # the home's are damaged; unless one is restored, migration goes on saying so
+            candidates.insert(0, read_directions(home))
+        newest = max(candidates, key=lambda directions: directions.serial, default=Directions())
+        if newest.serial:
+            _write(holdings, newest)
+
+
+def encode_directions(directions: Directions) -> bytes:
+    """Return the content of the file."""
+    return msgspec.json.encode(directions, order="deterministic")
+
+
+def _write(holdings: Holdings, directions: Directions) -> None:
+    content = encode_directions(directions)
+    holdings.storage.store.write(FILE_NAME, content)
+    write_atomically(holdings.home.state / FILE_NAME, content)
