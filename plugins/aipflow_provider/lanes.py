@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from airflow.sdk import BaseOperator, XComArg, conf, task, task_group
+from airflow.sdk import BaseOperator, XComArg, chain, conf, task, task_group
 
 from aipflow_provider.assets import HOLDINGS
 from aipflow_provider.operators import (
@@ -18,11 +18,13 @@ LANE_ARGS = {"weight_rule": "upstream"}
 
 
 def _lane(jobs: Any) -> None:
-    received = ReceiveOperator(task_id="receive", jobs=jobs)
-    checked = QualityGateOperator(task_id="check", jobs=received.output)
-    identified = IdentifyFormatsOperator(task_id="identify", jobs=checked.output)
-    packaged = BuildAipOperator(task_id="package", jobs=identified.output)
-    StoreOperator(task_id="store", jobs=packaged.output, outlets=[HOLDINGS])
+    chain(
+        ReceiveOperator(task_id="receive", jobs=jobs),
+        QualityGateOperator(task_id="check", jobs=jobs),
+        IdentifyFormatsOperator(task_id="identify", jobs=jobs),
+        BuildAipOperator(task_id="package", jobs=jobs),
+        StoreOperator(task_id="store", jobs=jobs, outlets=[HOLDINGS]),
+    )
 
 
 def ordinary_lanes(plan: BaseOperator) -> Any:

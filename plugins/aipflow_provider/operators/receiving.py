@@ -217,5 +217,7 @@ class PlanUpdateOperator(PlanIngestOperator, ReceiveUpdateOperator):
 def _job_id(context: Context, path: str, *, position: int) -> str:
     """Return an ID that is the same on every try of the task, so that a retry finds its jobs again."""
     task_instance = context["ti"]
-    key = f"{run_key(context)} {task_instance.task_id} {task_instance.map_index} {position} {path!a}"
+    # A run that an earlier release began opened its jobs in `receive`, and now finds them again in `plan`.
+    task_id = "receive" if task_instance.task_id == "plan" else task_instance.task_id
+    key = f"{run_key(context)} {task_id} {task_instance.map_index} {position} {path!a}"
     return hashlib.sha256(key.encode()).hexdigest()[:JOB_ID_LENGTH]
