@@ -23,6 +23,7 @@ from aipflow.workflows.trial import cache, measuring
 from aipflow.workflows.trial.due_files import DueFile
 from aipflow.workflows.trial.sampling import choose_sample
 from aipflow.workflows.trial.viewing import sample_picture
+from support.builders import folder
 from support.judges import command, need, storage_of
 from support.sites import files_with
 from support.specimens import (
@@ -219,3 +220,28 @@ def test_the_projection_is_close_for_real_files(archive, tmp_path, corpora, unpa
         source = corpora / "formats" if mix == "formats" else unpacked("legacy.tar.xz") / "legacy"
     stored_files(archive, tmp_path, {path.name: path.read_bytes() for path in source.iterdir()})
     assert_projection_is_close(archive)
+
+
+def test_a_purge_clears_what_a_killed_trial_has_converted(archive, tmp_path):
+    aip = stored_files(archive, tmp_path, {"informer.bmp": picture("BMP")})
+    left_behind = folder(archive.home / "work/trial-killed", {"owner.lock": "", "files/0/file.tif": picture("TIFF")})
+
+    archive.purge(archive.plan_purge(aip.id), reason="Order 1")
+
+    assert not left_behind.exists()
+
+
+def test_samples_that_grow_very_unequally_are_noted(archive, tmp_path):
+    def bitmap(pixels):
+        output = io.BytesIO()
+        Image.frombytes("L", (400, 400), pixels).save(output, "BMP")
+        return output.getvalue()
+
+    blank = {f"blank-{shade}.bmp": bitmap(bytes([shade]) * 160_000) for shade in range(2)}
+    noisy = {f"noisy-{seed}.bmp": bitmap(random.Random(seed).randbytes(160_000)) for seed in range(2)}
+    stored_files(archive, tmp_path, blank | noisy)
+    add_rule(archive, "fmt/116", "png", "pillow")
+
+    [line] = archive.migrate(trial=3)
+
+    assert "very unequally" in line.note

@@ -11,7 +11,7 @@ from aipflow.package.identifiers import identifier_of
 from aipflow.repository.holdings import Holdings
 from aipflow.repository.purge.traces import purged_files_in, remove_purged_files
 from aipflow.storage.purges import PurgeEntry, decode_register, encode_register, missing_from
-from aipflow.storage.work_folders import BUSY
+from aipflow.storage.work_folders import BUSY, sweep
 from aipflow.system.disk import locked, write_atomically
 from aipflow.workflows.disposal.inbox_copies import LEFT, PurgedContent, clear_done
 from aipflow.workflows.ingest.job import Job
@@ -33,6 +33,7 @@ def clear_all_traces(holdings: Holdings) -> None:
         uncleared = missing_from(holdings.purges.all_done_on_storage(), cleared)
         if not uncleared:
             return
+        sweep(home)  # a killed conversion or trial may have left a migrated form, which no checksum would match
         for entry in uncleared:
             holdings.clear_traces(entry)
             if entry.sizes:

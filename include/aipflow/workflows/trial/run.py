@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aipflow.errors import EnvironmentFault, WrongCall, describe
+from aipflow.model.policy import Rule
 from aipflow.model.proof import Grade
 from aipflow.model.text import counted, timestamp
 from aipflow.model.trial import RuleTrial, Trial, TrialSample
@@ -16,7 +17,7 @@ from aipflow.repository.purge.replicas import learn_purges
 from aipflow.storage.work_folders import scratch_folder, sweep
 from aipflow.workflows.migration.curves import Point
 from aipflow.workflows.migration.due import due_aips
-from aipflow.workflows.migration.growth import remember_growth
+from aipflow.workflows.migration.growth import RECORDS_PER_RESULT, remember_growth, usual_growth
 from aipflow.workflows.migration.plan import MigrationOrder
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.trial.cache import TrialDraft, read_trial
@@ -25,6 +26,8 @@ from aipflow.workflows.trial.measuring import MeasuredRule, Measurer, TriedFile
 from aipflow.workflows.trial.projection import AipCost, Projector, costs_by_aip
 
 BAD_SAMPLE_SIZE = "A trial needs the number of files to try for each rule, which is 1 or more."
+UNEVEN_SAMPLES = "The samples grew very unequally, so the projection may be far out. Try a larger sample."
+UNEVEN_FACTOR = 2
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,8 @@ class _RuleTester:
 
         result.grades.update(tried.result.proof.grade for tried in measured.samples)
         result.notes += _notes_on(measured)
+        if len(measured.samples) < len(group.files) and _have_grown_unevenly(rule, measured):
+            result.notes.append(UNEVEN_SAMPLES)
         if measured.has_results:
             result.costs = costs_by_aip(group.files, measured)
             passed = [tried for tried in measured.samples if tried.has_passed]
@@ -162,6 +167,17 @@ def _notes_on(measured: MeasuredRule) -> Iterator[str]:
     if any(tried.result.is_source_damaged for tried in measured.samples):
         yield "A sample is damaged in the storage. Run `aipflow audit --repair`."
     yield from measured.notes
+
+
+def _have_grown_unevenly(rule: Rule, measured: MeasuredRule) -> bool:
+    """Tell whether the samples' results differ so much, for their sizes, that they say little of the other files."""
+    growth = usual_growth(rule)
+    passed = [tried for tried in measured.samples if tried.has_passed]
+    ratios = [
+        (tried.output_bytes + RECORDS_PER_RESULT) / (growth.at(tried.file.size) + RECORDS_PER_RESULT)
+        for tried in passed
+    ]
+    return bool(ratios) and max(ratios) > UNEVEN_FACTOR * min(ratios)
 
 
 def _line_of(result: _RuleResult, projector: Projector, due: DueFiles, trial_id: str) -> RuleTrial:
