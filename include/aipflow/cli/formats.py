@@ -25,7 +25,7 @@ from aipflow.cli.output import (
 )
 from aipflow.cli.trials import run_trial
 from aipflow.errors import EnvironmentFault, WrongCall
-from aipflow.model.campaign import MigrationResults
+from aipflow.model.campaign import CampaignState, MigrationResults
 from aipflow.model.finding import Level
 from aipflow.model.outcome import FormatAtRisk, Migrated, Review, ShippedRule, WatchReport
 from aipflow.model.text import counted, size, tallied
@@ -135,7 +135,11 @@ def _print_advice(archive: Archive, report: WatchReport, options: Namespace) -> 
         print_line(f"Not verified: {counted(unverified_files, 'migrated file')}. {advice}")
     if any(line.due or line.to_prove for line in report.formats):
         feed_option = [] if options.feed is None else ["--feed", options.feed]
-        print_next_command(options, "migrate", *feed_option)
+        status = archive.migration_status()
+        if status.state in (CampaignState.PAUSED, CampaignState.CANCELLED):
+            print_line(status.message)
+        else:
+            print_next_command(options, "migrate", *feed_option)
 
 
 def _print_reviews(reviews: Sequence[Review]) -> None:
@@ -159,6 +163,8 @@ def run_migrate(options: Namespace) -> int:
         result_printer(options, print_stop)(stopped)
     elif not results and not options.json:
         _print_why_nothing_was_done(archive)
+    elif options.dry_run and not options.json:
+        _print_limits_left_out(archive, options)
     if stopped and not stopped.reason.is_deliberate:
         return EnvironmentFault.exit_status
     any_failed = any(result.failed or result.status == "failed" for result in results)
@@ -185,6 +191,13 @@ def _migrate(archive: Archive, options: Namespace) -> MigrationResults:
             ignore_windows=options.ignore_windows,
             each=report,
         )
+
+
+def _print_limits_left_out(archive: Archive, options: Namespace) -> None:
+    status = archive.migration_status()
+    has_budget = options.max_aips or options.max_bytes or status.max_aips or status.max_bytes
+    if has_budget or status.windows or status.paused:
+        print_line("A dry run shows everything that is due. It applies no budget, window or pause.")
 
 
 def _print_why_nothing_was_done(archive: Archive) -> None:

@@ -53,6 +53,10 @@ def _is_cron(text: str) -> bool:
     # croniter is slow to import, so the defaults are accepted without it.
     if text in {field.default for field in msgspec.structs.fields(Schedules)}:
         return True
-    from croniter import croniter
+    from croniter import CroniterError, croniter
 
-    return bool(croniter.is_valid(text))
+    try:
+        croniter(text).get_next()  # which also fails for a date that never comes, such as 31 February
+    except CroniterError:
+        return False
+    return True

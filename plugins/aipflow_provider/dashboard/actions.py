@@ -38,7 +38,7 @@ from aipflow_provider.dashboard.access import Caller
 
 Result = TypeVar("Result")
 
-STARTABLE_DAGS = ("technology_watch", "migration", "fixity_audit", "replication")
+STARTABLE_DAGS = ("technology_watch", "migration", "fixity_audit", "replication", "housekeeping")
 DELIVERY_MODES = ("ingest", "update", "partial")
 DECISION_KINDS = {"accept": DecisionKind.ACCEPTED, "reject": DecisionKind.REJECTED, "afresh": DecisionKind.REJECTED}
 MIN_UNCHANGED_SECONDS = 2  # for a delivery in the inbox that a user picks

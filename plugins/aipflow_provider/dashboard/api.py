@@ -178,6 +178,6 @@ def copies(holdings: HoldingsDep) -> Response:
 
 @api.post("/runs/{dag}", openapi_extra=describe_route(Started, RUN_FORM))
 async def start(request: Request, caller: CallerDep, dag: str) -> Response:
-    """Start technology_watch, migration, fixity_audit or replication."""
+    """Start technology_watch, migration, fixity_audit, replication or housekeeping."""
     action = partial(actions.start_dag, request, caller, dag)
     return _json(await actions.handle_form(request, caller, dag, action))

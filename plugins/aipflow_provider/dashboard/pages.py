@@ -48,6 +48,7 @@ PAGE_AFTER_START = {
     "migration": "migration",
     "fixity_audit": "fixity",
     "replication": "fixity",
+    "housekeeping": "runs",
 }
 # What a page says after an action, by its `done` parameter.
 NOTICES = {

@@ -32,7 +32,7 @@ def clean_logs(home: Home, airflow: Installation, *, dry_run: bool) -> Cleanup:
     The logs of a run that has not finished are never deleted.
     """
     cleanup = Cleanup(part="logs", dry_run=dry_run)
-    if not airflow.is_dedicated:
+    if not airflow.is_dedicated and (airflow.history or airflow.log_folder.exists()):
         cleanup.not_done.append(SHARED_AIRFLOW)
     # The logs are listed before the runs, so that a run that starts in between is not taken for a finished one.
     logs = _service_logs(home) if airflow.is_dedicated else []
