@@ -14,7 +14,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from enum import Enum
 
+from aipflow.errors import EnvironmentFault
+
 MIB = 2**20
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 WORKER_ENVIRONMENT = {
     # There is a worker for each core, and each further thread would take its share of the memory.
     "OPENBLAS_NUM_THREADS": "1",
@@ -41,7 +44,7 @@ class WorkerProcess:
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self, task: bytes) -> bytes | WorkerFailure:
-        """Send one task, and wait for its reply."""
+        """Send one task, and wait for its reply. Raises `EnvironmentFault` if the worker is told to stop."""
         process = self._running_process()
         assert process.stdin
         assert process.stdout
@@ -56,6 +59,8 @@ class WorkerProcess:
         reply = process.stdout.readline()
         if not reply.endswith(b"\n"):
             self.stop()
+            if -process.returncode in STOP_SIGNALS:  # as at a shutdown, which says nothing about the task
+                raise EnvironmentFault("A worker process was stopped from outside before it had finished.")
             return WorkerFailure.CRASHED
         return reply
 
