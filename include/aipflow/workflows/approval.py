@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from aipflow.errors import AipflowError, describe
 from aipflow.home import Home
@@ -18,13 +19,14 @@ from aipflow.model.trial import RuleTrial, Trial
 from aipflow.repository.change import lock_for_change
 from aipflow.repository.events import user_event
 from aipflow.repository.holdings import Holdings
+from aipflow.repository.stored_aip import StoredAip
 from aipflow.storage.replicas import replica_names
 from aipflow.system.disk import write_atomically
 from aipflow.workflows.copies.replicate import replicate
 from aipflow.workflows.migration.batches import Batch, batches_of
 from aipflow.workflows.migration.campaign.ledger import is_cancelled
 from aipflow.workflows.migration.failures import failed_attempt_of, record_failed_attempts
-from aipflow.workflows.migration.plan import PROVING, MigrationOrder, MigrationPlan, plan_migration
+from aipflow.workflows.migration.plan import PROVING, MigrationOrder, MigrationPlan, content_key, plan_migration
 from aipflow.workflows.migration.recipes import Recipes
 from aipflow.workflows.migration.reproving import not_proved, record_reproofs
 from aipflow.workflows.trial.cache import kept_trials
@@ -44,6 +46,7 @@ class ApprovalRequest(Struct, frozen=True):
     retry: bool = False
     reasons: list[str] = []  # each rule's name, with its reason
     trial: list[RuleTrial] = []  # without the samples; empty if the run made no trial
+    contents: dict[str, str] = {}  # each AIP's `content_key`
 
 
 class _UnapprovedFile(NamedTuple):
@@ -85,16 +88,17 @@ def trial_for_approval(holdings: Holdings, run: str, aips: Sequence[str], order:
 
 def _plans(
     holdings: Holdings, aips: Sequence[str], recipes: Recipes, order: MigrationOrder
-) -> Iterator[tuple[str, MigrationPlan]]:
+) -> Iterator[tuple[StoredAip, MigrationPlan]]:
     for name in aips:
         if holdings.resolve(name):  # it may just have been purged
-            yield name, plan_migration(holdings.home, holdings.aip(name), recipes, order)
+            aip = holdings.aip(name)
+            yield aip, plan_migration(holdings.home, aip, recipes, order)
 
 
 def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, retry: bool) -> ApprovalRequest:
     """Work out what in these AIPs needs approval.
 
-    The request is saved, so that the answer covers what was shown even if the policy changes meanwhile.
+    The request is saved, so that the answer covers what was shown even if the policy or an AIP changes meanwhile.
     """
     recipes = Recipes.load(holdings.home)
     order = MigrationOrder(user="", retry=retry)
@@ -103,11 +107,13 @@ def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, r
     counts = Counter[str]()
     sizes = Counter[str]()
     reasons = set()
-    for name, plan in _plans(holdings, aips, recipes, order):
+    contents = {}
+    for aip, plan in _plans(holdings, aips, recipes, order):
+        contents[aip.id] = content_key(aip)
         for file in _unapproved_files(plan):
             counts[file.action] += 1
             sizes[file.action] += file.size
-            affected.append(name)
+            affected.append(aip.id)
             keys.add(file.key)
             reasons.add(file.reason)
     request = ApprovalRequest(
@@ -117,6 +123,7 @@ def request_for_approval(holdings: Holdings, run: str, aips: Sequence[str], *, r
         retry=retry,
         reasons=sorted(reasons - {""}),
         trial=next((trial.rules for trial in kept_trials(holdings.home) if trial.run == run), []),
+        contents=contents,
     )
     if request.aips:
         write_atomically(request_file(holdings.home, run), msgspec.json.encode(request))
@@ -140,7 +147,9 @@ def answer_request(holdings: Holdings, run: str, person: str, *, is_approved: bo
     request = _read_request(holdings.home, run)
     batches = []
     if is_approved:
-        batches = batches_of(holdings, request.aips, approver=person, approved=request.recipes)
+        for batch in batches_of(holdings, request.aips, approver=person, approved=request.recipes):
+            shown_contents = {aip: request.contents[aip] for aip in batch.aips if aip in request.contents}
+            batches.append(replace(batch, shown_contents=shown_contents))
     else:
         _record_rejection(holdings, request, person)
         _replicate_rejection(holdings, request.aips, person)
@@ -155,6 +164,8 @@ def _record_rejection(holdings: Holdings, request: ApprovalRequest, user: str) -
         if not holdings.resolve(name):  # it has been purged since
             continue
         with lock_for_change(holdings, name) as (aip, _):
+            if aip.id in request.contents and request.contents[aip.id] != content_key(aip):
+                continue  # its files have changed, so the person is asked again
             plan = plan_migration(holdings.home, aip, recipes, MigrationOrder(user, retry=request.retry))
             tasks = [task for task in plan.unapproved if task.recipe.key in request.recipes]
             rejections = [failed_attempt_of(task, REJECTED, f"{user} refused the approval") for task in tasks]

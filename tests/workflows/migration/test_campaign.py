@@ -280,6 +280,30 @@ def test_an_approval_outside_the_window_holds_for_the_next(archive, let_pass):
     assert "user:kim" in migration.agents
 
 
+@pytest.mark.parametrize("has_stopped_first", [False, True])
+def test_an_approval_does_not_cover_an_aip_that_was_updated_after_the_request(archive, tmp_path, has_stopped_first):
+    (archive.home / "policy.toml").write_text("")
+    add_rule(archive, BITMAP, "tiff", "pillow", approval=True)
+    terms = service_terms("asking")
+    assert would_start(archive)
+    unapproved = plan_run(holdings(archive), terms, [], retry=False).unapproved
+    request_for_approval(holdings(archive), "asking", unapproved, retry=False)
+    [batch] = answer_request(holdings(archive), "asking", "kim", is_approved=True)
+    if has_stopped_first:
+        archive.pause_migration()
+        batches.migrate_batch(holdings(archive), batch, terms, retry=False)
+        archive.resume_migration()
+
+    archive.update(unapproved[0], folder(tmp_path / "late", {"late.bmp": picture("BMP", seed=9)}), partial=True)
+    if has_stopped_first:
+        results = archive.migrate()
+    else:
+        results = batches.migrate_batch(holdings(archive), batch, terms, retry=False).results
+
+    assert {result.id: result.converted for result in results} == {unapproved[0]: 0, **dict.fromkeys(unapproved[1:], 1)}
+    assert archive.migration_status().awaiting_approval == 1
+
+
 def test_a_damaged_aip_does_not_use_up_every_budget(archive):
     first = archive.migrate(dry_run=True)[0].id
     next((archive.home / "storage").glob(f"*/*/*/*{first[-12:]}/v1/**/a.bmp")).write_text("rot")

@@ -40,12 +40,18 @@ class Batch(Struct, frozen=True):
     aips: list[str]
     approver: str = ""
     approved: list[str] = []  # the keys of the recipes
+    shown_contents: dict[str, str] = {}  # as in a `MigrationOrder`
 
     @property
     def name(self) -> str:
         """What tells it from the other batches of its run."""
         first = self.aips[0] if self.aips else ""
         return first + APPROVED_SUFFIX if self.approver else first
+
+    def standing_approval(self, aip: str) -> StandingApproval:
+        """Return its approval for one of its AIPs."""
+        shown_content = self.shown_contents.get(aip, "")
+        return StandingApproval(approver=self.approver, recipes=self.approved, shown_content=shown_content)
 
 
 class BatchResult(NamedTuple):
@@ -68,13 +74,19 @@ def batches_of(
 
 def migrate_batch(holdings: Holdings, batch: Batch, terms: RunTerms, *, retry: bool) -> BatchResult:
     """Migrate the AIPs of one batch, with the approval that it carries."""
-    order = MigrationOrder(user=terms.user, approver=batch.approver, approved=batch.approved, retry=retry)
+    order = MigrationOrder(
+        user=terms.user,
+        approver=batch.approver,
+        approved=batch.approved,
+        shown_contents=batch.shown_contents,
+        retry=retry,
+    )
     recipes = Recipes.load(holdings.home, refresh=False)
     with open_gate(holdings.home, terms, batch=batch.name, aips=len(batch.aips)) as gate:
         results = list(_migrate_through(gate, holdings, batch.aips, recipes, order))
     if batch.approver and gate.stopped and gate.stopped.reason is not CampaignState.CANCELLED:
         not_reached = batch.aips[len(results) :]
-        keep_approvals(holdings, not_reached, StandingApproval(batch.approver, batch.approved))
+        keep_approvals(holdings, {aip: batch.standing_approval(aip) for aip in not_reached})
     return BatchResult(results, gate.stopped)
 
 

@@ -1,8 +1,10 @@
 """Which of an AIP's files are due for migration or for a new proof, and what holds any of them back."""
 
+import hashlib
+import json
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from aipflow import components
@@ -32,6 +34,7 @@ class MigrationOrder:
     user: str
     approver: str = ""
     approved: Collection[str] | None = None  # the recipes that the approver was shown; None for any
+    shown_contents: Mapping[str, str] = field(default_factory=dict)  # by AIP, the `content_key` that they were shown
     source: str = ""  # a representation's name, or SUBMISSION
     retry: bool = False
     dry_run: bool = False
@@ -90,8 +93,16 @@ class MigrationPlan:
         return self.waiting.total()
 
 
+def content_key(aip: StoredAip) -> str:
+    """Return a text that changes whenever the AIP's current delivered files do. A migration leaves it as it is."""
+    files = sorted((place, file.received.sha256) for place, file in aip.content.files.items())
+    return hashlib.sha256(json.dumps(files).encode()).hexdigest()
+
+
 def plan_migration(home: Home, aip: StoredAip, recipes: Recipes, order: MigrationOrder) -> MigrationPlan:
     """Work out what is due for one version of an AIP, from its records alone."""
+    if aip.id in order.shown_contents and order.shown_contents[aip.id] != content_key(aip):
+        order = replace(order, approver="")  # the approver has not seen the files that it has now
     forms_by_file = list(aip.forms())
     failed_attempts = defaultdict(list)
     for attempt in current_failed_attempts(aip, forms_by_file):

@@ -76,14 +76,15 @@ def with_standing_approval(home: Home, aip: str, order: MigrationOrder) -> Migra
     approval = read_directions(home).approvals.get(aip)
     if order.approver or not approval:
         return order
-    return replace(order, approver=approval.approver, approved=approval.recipes)
+    shown_contents = {aip: approval.shown_content} if approval.shown_content else {}
+    return replace(order, approver=approval.approver, approved=approval.recipes, shown_contents=shown_contents)
 
 
-def keep_approvals(holdings: Holdings, aips: Collection[str], approval: StandingApproval) -> None:
-    """Keep an approval for the AIPs that its run did not reach, so that nobody is asked again."""
+def keep_approvals(holdings: Holdings, approvals: dict[str, StandingApproval]) -> None:
+    """Keep the approval of each AIP that its run did not reach, so that nobody is asked again."""
 
     def keep(directions: Directions) -> Directions:
-        return msgspec.structs.replace(directions, approvals=directions.approvals | dict.fromkeys(aips, approval))
+        return msgspec.structs.replace(directions, approvals=directions.approvals | approvals)
 
     change_directions(holdings, keep)
 

@@ -27,6 +27,7 @@ class StandingApproval(Struct, frozen=True):
 
     approver: str
     recipes: list[str]
+    shown_content: str = ""  # the AIP's `content_key` when the approver was asked
 
 
 class Directions(Struct, frozen=True):
