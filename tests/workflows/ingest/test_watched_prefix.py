@@ -223,6 +223,12 @@ def test_a_purge_names_each_copy_in_the_bucket_and_none_comes_back(minio, tmp_pa
     assert len(named(site.archive.purge(site.archive.plan_purge(outcome.id), reason="An order."))) == 3
     assert site.run() == []
 
+    for name in ("late.txt", "later.txt"):
+        upload(minio, "in/box/", {name: "Added to the same folder."})
+        [again] = wait_for(site.run)
+        assert again.status == "refused"
+        assert "still in the bucket" in again.findings[0].message
+
 
 @slow
 def test_a_prefix_that_cannot_be_reached_is_reported_and_blocks_nothing_else(minio, tmp_path, server_down):

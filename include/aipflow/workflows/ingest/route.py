@@ -70,6 +70,8 @@ def choose_route(
         findings += update_conflicts(target, delivery, holdings.purges.of(target.uri), partial=route.partial)
     if route.imported_id:
         findings += _purges_of_import(holdings, delivery, route.imported_id)
+    if request.watched and request.watched.earlier_aip:
+        findings += _purged_and_left_in_bucket(holdings, delivery, request.watched.earlier_aip)
     findings += _purged_bytes(holdings, delivery, route)
     own_name = route.target or route.imported_id or delivery.identifier
     if delivery.links and own_name and relationships.closes_cycle(holdings, own_name, delivery.links):
@@ -87,6 +89,17 @@ def _purges_of_import(holdings: Holdings, delivery: Delivery, identifier: str) -
             subject = identifier if purge.whole else f"A file in this export of {identifier}"
             message = f"{subject} was purged from this archive at {purge.time}, and does not come back: {purge.reason}"
             yield blocking(PURGED_RULE, delivery.name, message)
+
+
+def _purged_and_left_in_bucket(holdings: Holdings, delivery: Delivery, earlier_aip: str) -> Iterator[Finding]:
+    """Refuse a watched delivery that is taken again with files that were purged since. Nobody has sent those again."""
+    purged: set[str] = set()
+    for purge in holdings.purges.of(uri_of(earlier_aip)):
+        purged |= purge.digests
+    for file in delivery.files:
+        if file.received.size and file.received.sha256 in purged:
+            message = f"This was purged from {earlier_aip}, and is still in the bucket. Have it deleted there."
+            yield blocking(PURGED_RULE, file.received.path, message)
 
 
 def _purged_bytes(holdings: Holdings, delivery: Delivery, route: Route) -> Iterator[Finding]:

@@ -32,7 +32,9 @@ def take_remote(home: Home, run: str, user: str, *, updates: bool, limit: int) -
 
 
 def _request_for_delivery(delivery: PolledDelivery, user: str, earlier: Claim | None) -> IngestRequest:
-    contents = replace(delivery.contents, earlier_aip=earlier.aip if earlier else "")
+    contents = delivery.contents
+    if earlier:  # if that one was refused, the AIP from before it still counts
+        contents = replace(contents, earlier_aip=earlier.aip or earlier.contents.earlier_aip)
     request = replace(request_for(delivery.address, user=user), confined=True, watched=contents)
     if not delivery.is_update:  # if it is one all the same, its own record status says so
         return request

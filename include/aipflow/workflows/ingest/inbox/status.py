@@ -99,15 +99,15 @@ def _stalled(waiting: list[WaitingDelivery]) -> Iterator[str]:
 
 
 def _unconfirmed(home: Home, waiting: list[WaitingDelivery]) -> Iterator[str]:
-    if home.settings.inbox.marker:
-        return
     names = [delivery.name for delivery in waiting if delivery.cause == Cause.UNCONFIRMED]
     for filed in InboxRecords(home).filed.all().values():
         if filed.is_unconfirmed and not filed.has_changed:
             names.append(f"{DONE}/{filed.folder}")
     if names:
+        advice = " Set `marker` under [inbox] in aipflow.toml, or ask for zips or bags."
+        if home.settings.inbox.marker:
+            advice = " They were taken before `marker` was set."
         yield (
             "Another account or machine delivers to the inbox, and aipflow cannot see when it has finished writing. "
-            f"Not known to be complete: {some_of(names)}. Set `marker` under [inbox] in aipflow.toml, or ask for zips "
-            "or bags."
+            f"Not known to be complete: {some_of(names)}.{advice}"
         )
