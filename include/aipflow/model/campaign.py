@@ -9,7 +9,7 @@ from aipflow.model.text import counted, size, tallied
 
 
 class CampaignState(StrEnum):
-    """What migration is doing, or why it is not. The last two describe only a run that has ended."""
+    """What migration is doing, or why it is not. The last three describe only a run that has ended."""
 
     IDLE = "idle"  # nothing is left that could go ahead
     DUE = "due"  # work is left, nothing holds it back, and nothing is doing it
@@ -20,6 +20,7 @@ class CampaignState(StrEnum):
     BUDGET_SPENT = "budget_spent"
     LOW_ON_SPACE = "low_on_space"
     FAILED = "failed"
+    PARTIAL = "partial"  # it reached every AIP, but a file failed
     COMPLETE = "complete"
 
     @property

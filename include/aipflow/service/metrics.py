@@ -37,7 +37,7 @@ COPY_METRICS = {
     "due": "AIPs whose audit is due in this copy",
     "overdue": "AIPs whose audit has been due for over a week in this copy",
 }
-STATES_OF_ONE_RUN = (CampaignState.FAILED, CampaignState.COMPLETE)
+STATES_OF_ONE_RUN = (CampaignState.FAILED, CampaignState.PARTIAL, CampaignState.COMPLETE)
 SECONDS_IN_AN_HOUR = 3600
 
 log = logging.getLogger(__name__)

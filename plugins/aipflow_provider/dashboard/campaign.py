@@ -10,13 +10,16 @@ from fastapi.responses import RedirectResponse
 from starlette.datastructures import FormData
 
 from aipflow.model.campaign import CampaignAction, CampaignState, CampaignStatus
+from aipflow.model.migration import FAILED
 from aipflow.repository.holdings import Holdings
 from aipflow.workflows.migration.campaign.control import ACTIONS
 from aipflow.workflows.migration.campaign.status import campaign_status
+from aipflow.workflows.migration.recipes import Recipes
 from aipflow_provider.dashboard.access import Caller, CallerDep, HoldingsDep, require_login
 from aipflow_provider.dashboard.actions import handle_form
 from aipflow_provider.dashboard.addresses import url
 from aipflow_provider.dashboard.openapi import describe_route
+from aipflow_provider.dashboard.queries import migration_failures
 from aipflow_provider.dashboard.rendering import render
 
 CAMPAIGN_FORM = {"action": "pause, resume, cancel or reinstate", "reason": "Why; it is recorded with your login"}
@@ -32,6 +35,7 @@ STATE_COLOURS = {
     CampaignState.IDLE: "good",
     CampaignState.RUNNING: "good",
     CampaignState.COMPLETE: "good",
+    CampaignState.PARTIAL: "warn",
     CampaignState.PAUSED: "warn",
     CampaignState.CANCELLED: "warn",
     CampaignState.LOW_ON_SPACE: "bad",
@@ -57,8 +61,16 @@ async def control_migration(request: Request, caller: CallerDep, holdings: Holdi
 @campaign.get("/migration", include_in_schema=False)
 def migration_page(holdings: HoldingsDep, caller: CallerDep, done: str = "") -> Response:
     """Show the state and progress of migration, with the buttons that control it."""
-    status = campaign_status(holdings)
-    return render("migration", caller=caller, notice=NOTICES.get(done), status=status, state_colours=STATE_COLOURS)
+    recipes = Recipes.load(holdings.home, refresh=False)
+    failures = [failure for failure in migration_failures(holdings, recipes) if failure.kind == FAILED]
+    return render(
+        "migration",
+        caller=caller,
+        notice=NOTICES.get(done),
+        status=campaign_status(holdings, recipes),
+        failed_files=len(failures),
+        state_colours=STATE_COLOURS,
+    )
 
 
 @campaign.post("/migration", include_in_schema=False)

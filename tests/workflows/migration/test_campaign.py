@@ -310,6 +310,8 @@ def test_a_damaged_aip_does_not_use_up_every_budget(archive):
 
     assert [result.status for result in archive.migrate(max_aips=1)] == ["failed"]
     assert [result.status for result in archive.migrate(max_aips=1)] == ["stored"]
+    assert [result.status for result in archive.migrate(first)] == ["failed"]
+    assert (archive.migration_status().runs[0].state, archive.migration_status().runs[0].bytes) == ("partial", 0)
 
 
 def test_migration_at_ingest_obeys_a_pause_and_the_services_budget(archive, tmp_path):

@@ -86,8 +86,9 @@ class Gate:
             progress = ledger.progress
             progress.seconds += self._uncounted_seconds(progress, run, now)
             progress.last_finish = now
-            progress.done.add(started.cost.read_bytes)
-            run.done.add(started.cost.read_bytes)
+            converted_bytes = 0 if result.status == "failed" else started.cost.read_bytes
+            progress.done.add(converted_bytes)
+            run.done.add(converted_bytes)
             if result.failed or result.status == "failed":
                 progress.failed += 1
                 run.failed += 1

@@ -102,8 +102,10 @@ def _summary(run_id: str, run: Run) -> RunSummary:
     elif run.open_parts == {AFTER_APPROVAL} and not run.left:
         state = CampaignState.IDLE
         message = "It is waiting for approval."
+    elif not run.ended:
+        state = CampaignState.RUNNING
     else:
-        state = CampaignState.COMPLETE if run.ended else CampaignState.RUNNING
+        state = CampaignState.PARTIAL if run.failed else CampaignState.COMPLETE
     return RunSummary(
         run=run_id,
         user=run.terms.user,
