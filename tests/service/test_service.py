@@ -6,6 +6,7 @@ import signal
 import socket
 import stat
 import tarfile
+import time
 from pathlib import Path
 
 import httpx
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 from aipflow import Archive
+from aipflow.service import unpausing
 from support.builders import bag, folder, packed, zip_of
 from support.copies import with_replicas
 from support.judges import assert_valid_eark, assert_valid_ocfl, command, content_of, documented, exported
@@ -255,6 +257,24 @@ def test_a_worker_that_is_killed_is_retried_and_the_copies_are_kept_and_repaired
     assert service.trigger("fixity_audit", aips=[aip.id], repair=False)["state"] == "failed"
     assert service.trigger("fixity_audit", aips=[aip.id])["state"] == "success"
     assert original.read_text() == copy.read_text() == "It survives."
+
+
+def test_the_inbox_is_watched_again_as_soon_as_its_dag_is_unpaused(service):
+    def set_paused(is_paused):
+        service.http.patch("/api/v2/dags/ingest", json={"is_paused": is_paused}).raise_for_status()
+
+    def has_watcher():
+        assets = service.get("assets?name_pattern=aipflow_inbox")["assets"]
+        return any(asset["watchers"] for asset in assets if asset["name"] == "aipflow_inbox")
+
+    set_paused(True)
+    (service.home / "aipflow.toml").touch()  # so that Airflow reads the DAG while it is paused
+    wait_for(lambda: not has_watcher())
+    time.sleep(2 * unpausing.CHECK_SECONDS)
+
+    set_paused(False)
+
+    assert wait_for(has_watcher)  # sooner than the five minutes after which Airflow would read the DAG by itself
 
 
 def test_the_manuals_own_dag_runs(service, tmp_path):

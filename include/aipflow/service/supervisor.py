@@ -18,6 +18,7 @@ from aipflow.service.configuration import AIRFLOW_COMMAND, HOST, ServiceFiles
 from aipflow.service.logins import sync_logins
 from aipflow.service.pools import size_pools
 from aipflow.service.systemd import notify_ready
+from aipflow.service.unpausing import UnpausingWatcher
 from aipflow.service.upkeep import LogKeeper
 from aipflow.system.disk import locked, write_atomically
 
@@ -45,6 +46,7 @@ class Service:
         self._files = ServiceFiles(home)
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._cleanup = ExitStack()
+        self._unpausing = UnpausingWatcher(self._files.database)
         self._settings_modified = _modification_time(home.settings_file)
 
     @property
@@ -69,6 +71,7 @@ class Service:
         self._cleanup.callback(self._stop)
         progress("preparing Airflow's database")
         self._migrate_database()
+        self._unpausing.has_happened()  # so that it knows which DAGs start paused
         size_pools(self._home, self._files.database_url)
         sync_logins(self._home, self._files.environment(self._port))
         progress("starting Airflow")
@@ -87,20 +90,26 @@ class Service:
         while True:
             self._require_running()
             log_keeper.poll()
-            self._reload_dags_if_settings_changed()
+            self._reload_dags_if_necessary()
             time.sleep(POLL_SECONDS)
 
-    def _reload_dags_if_settings_changed(self) -> None:
-        """Apply new schedules at once. By itself, Airflow reads the DAGs only every few minutes."""
+    def _reload_dags_if_necessary(self) -> None:
+        """Have Airflow read the DAGs now if the settings have changed, or a DAG has been unpaused.
+
+        By itself it reads them only every few minutes, and only then starts the watchers of an unpaused DAG again.
+        """
         modified = _modification_time(self._home.settings_file)
-        if modified == self._settings_modified:
+        was_unpaused = self._unpausing.has_happened()
+        if modified == self._settings_modified and not was_unpaused:
             return
         self._settings_modified = modified
         try:
             with Client(self._home, self.url) as client:
                 client.reload_dags()
         except (EnvironmentFault, OSError) as error:
-            logger.warning("The changed settings will reach the DAGs in a few minutes. %s", describe(error))
+            logger.warning(
+                "A change of settings, or an unpausing, will take full effect in a few minutes. %s", describe(error)
+            )
 
     def _migrate_database(self) -> None:
         exit_status = self._launch("db", "migrate").wait()
