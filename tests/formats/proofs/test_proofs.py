@@ -108,6 +108,7 @@ def test_every_frame_is_kept_and_16_bit_colour_is_not_flattened(archive, tmp_pat
     assert list(new_forms(archive, aip)) == ["rep-001.1/data/moving.tif"]
 
 
+@pytest.mark.slow
 def test_old_sound_and_video_become_flac_and_ffv1(archive, tmp_path):
     files = {name: recording(tmp_path / name) for name in ("a.au", "b.wma", "c.voc")}
     film_options = {

@@ -74,6 +74,7 @@ def minutes(originals, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["5.wp5", *map(slow, sorted(SOURCES.keys() - {"5.wp5"}))])
+@pytest.mark.slow
 def test_minutes_are_verified_and_fail_with_another_word(minutes, name):
     trial = minutes(name)
     assert trial.proof().grade == "verified"
@@ -105,6 +106,7 @@ def test_a_text_box_and_its_caption_are_kept_and_their_loss_is_named(minutes, na
 
 
 @pytest.mark.parametrize("data", [files.THESIS_6, slow(files.THESIS_5)], ids=["6", "5"])
+@pytest.mark.slow
 def test_an_equation_is_kept_and_a_plain_export_has_each_loss_named(tmp_path, data):
     trial = to_odt(tmp_path, "a.wpd", data)
     proof = trial.proof()

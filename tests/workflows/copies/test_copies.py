@@ -252,6 +252,7 @@ def test_a_folder_that_holds_something_else_is_not_made_a_replica(archive, aips,
     assert "not empty" in results[0].findings[0].message
 
 
+@pytest.mark.slow
 def test_the_preservation_level_sets_the_copies_and_the_audits(archive, tmp_path):
     archive = with_replicas(archive, tmp_path / "a", tmp_path / "b", more="[audit]\ndays = { medium = 0 }")
     ids = []
@@ -298,6 +299,7 @@ def test_a_purge_reaches_every_replica_and_the_quarantine(archive, aips, tmp_pat
 
 
 @pytest.mark.parametrize("lose_catalogue", [Path.unlink, lambda path: path.write_bytes(b"no database" * 500)])
+@pytest.mark.slow
 def test_reindex_gives_back_what_the_catalogue_gave(archive, aips, tmp_path, capsys, lose_catalogue):
     files = {"master/a.bmp": picture("BMP"), "master/b.pcx": picture("PCX")[:200]}
     images = stored(archive, drf_sip(tmp_path, files=files))
@@ -334,6 +336,7 @@ def test_without_a_catalogue_the_replicas_still_reveal_a_loss(mirrored, aips):
     assert sorted(aip.version for aip in mirrored.list()) == [1, 2]
 
 
+@pytest.mark.slow
 def test_a_new_home_is_restored_from_s3(archive, aips, tmp_path, s3):
     bucket = Bucket(s3)
     with_replicas(archive, bucket.url, more=s3_settings(bucket.url, s3)).replicate()

@@ -80,6 +80,7 @@ def test_a_purge_repairs_what_is_to_stay_before_it_rewrites_the_replica(site):
 
 
 @pytest.mark.parametrize("first", ["restore", "replicate", "repair"])
+@pytest.mark.slow
 def test_a_home_from_an_older_backup_brings_no_purged_bytes_back(site, first):
     partly = site.ingest(FILES)
     wholly = site.ingest({"b.txt": f"{SECRET} No. 4."})

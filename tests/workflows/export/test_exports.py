@@ -66,6 +66,7 @@ def test_the_dip_is_valid_and_has_the_current_content(archive, aip, corpora):
 
 
 @pytest.mark.parametrize("name", ["drf-21-sheets", "sip-2.2", "sip-2.0", "sip-1.x", "foreign-aip"])
+@pytest.mark.slow
 def test_a_real_package_can_be_corrected_disseminated_and_moved(archive, tmp_path, real_packages, corpora, name):
     aip = stored(archive, real_packages[name][0])
     archive.correct(aip.id, {"title": "Corrected"})
@@ -191,6 +192,7 @@ def test_no_export_of_damaged_content_leaves_half_a_result(archive, large, tmp_p
 
 
 @pytest.mark.parametrize("form", ["aip", "tar", "bag"])
+@pytest.mark.slow
 def test_an_aip_keeps_its_id_submissions_and_history_in_another_home(archive, aip, tmp_path, corpora, form):
     other = Archive(tmp_path / "other")
     package = exported(archive, aip, form)

@@ -315,6 +315,7 @@ def test_updates_built_on_the_same_version_land_one_after_the_other(archive, aip
     assert texts_of(archive, aip) == {**FIRST_FILES, "master/a.txt": "a", "master/b.txt": "b"}
 
 
+@pytest.mark.slow
 def test_two_processes_that_update_at_once_both_land(archive, aip, tmp_path):
     update_command = [sys.executable, "-m", "aipflow", "update", aip.id, "--partial"]
     processes = [subprocess.Popen([*update_command, folder(tmp_path / name, {f"{name}.txt": name})]) for name in "ab"]

@@ -281,6 +281,7 @@ def test_an_approval_outside_the_window_holds_for_the_next(archive, let_pass):
 
 
 @pytest.mark.parametrize("has_stopped_first", [False, True])
+@pytest.mark.slow
 def test_an_approval_does_not_cover_an_aip_that_was_updated_after_the_request(archive, tmp_path, has_stopped_first):
     (archive.home / "policy.toml").write_text("")
     add_rule(archive, BITMAP, "tiff", "pillow", approval=True)
@@ -314,6 +315,7 @@ def test_a_damaged_aip_does_not_use_up_every_budget(archive):
     assert (archive.migration_status().runs[0].state, archive.migration_status().runs[0].bytes) == ("partial", 0)
 
 
+@pytest.mark.slow
 def test_migration_at_ingest_obeys_a_pause_and_the_services_budget(archive, tmp_path):
     (archive.home / "policy.toml").write_text("")
     add_rule(archive, BITMAP, "tiff", "pillow", at_ingest=True)

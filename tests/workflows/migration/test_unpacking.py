@@ -234,6 +234,7 @@ def test_a_member_is_purged_only_with_its_container(archive, tmp_path, corpora):
     assert_sound(archive, aip, corpora)
 
 
+@pytest.mark.slow
 def test_a_purged_container_leaves_what_another_file_shares_until_that_goes_too(archive, tmp_path, corpora):
     files = {name: zipped({"logo.bmp": BITMAP, f"{name}.txt": name}) for name in ("a.zip", "b.zip")}
     aip = stored_files(archive, tmp_path, {**files, "kept.txt": "Kept"})

@@ -231,6 +231,7 @@ def test_a_purge_clears_what_a_killed_trial_has_converted(archive, tmp_path):
     assert not left_behind.exists()
 
 
+@pytest.mark.slow
 def test_samples_that_grow_very_unequally_are_noted(archive, tmp_path):
     def bitmap(pixels):
         output = io.BytesIO()
