@@ -53,10 +53,6 @@ def _is_cron(text: str) -> bool:
     # croniter is slow to import, so the defaults are accepted without it.
     if text in {field.default for field in msgspec.structs.fields(Schedules)}:
         return True
-    from croniter import CroniterError, croniter
+    from croniter import croniter
 
-    try:
-        croniter(text).get_next()  # which also fails for a date that never comes, such as 31 February
-    except CroniterError:
-        return False
-    return True
+    return bool(croniter.is_valid(text))

@@ -305,6 +305,12 @@ def test_an_approval_does_not_cover_an_aip_that_was_updated_after_the_request(ar
     assert archive.migration_status().awaiting_approval == 1
 
 
+def test_a_budget_is_renewed_at_midnight_if_the_watchs_date_never_comes(archive):
+    folder(archive.home, {"aipflow.toml": '[schedules]\nwatch = "0 2 30 2 *"'})
+
+    assert Archive(archive.home).migrate(max_aips=1).stopped.until.endswith("T00:00:00Z")
+
+
 def test_a_damaged_aip_does_not_use_up_every_budget(archive):
     first = archive.migrate(dry_run=True)[0].id
     next((archive.home / "storage").glob(f"*/*/*/*{first[-12:]}/v1/**/a.bmp")).write_text("rot")

@@ -39,8 +39,20 @@ def next_renewal(settings: Settings, moment: datetime) -> datetime:
         return windows.next_start(moment)
     from croniter import croniter  # slow to import
 
-    renewal: datetime = croniter(settings.schedules.watch or MIDNIGHT, moment).get_next(datetime)
+    renewal: datetime = croniter(_renewal_schedule(settings), moment).get_next(datetime)
     return renewal
+
+
+def _renewal_schedule(settings: Settings) -> str:
+    """Return the watch's schedule, or midnight if it has none. A date such as 30 February is a way to say never."""
+    from croniter import CroniterBadDateError, croniter  # slow to import
+
+    schedule = settings.schedules.watch or MIDNIGHT
+    try:
+        croniter(schedule).get_next()
+    except CroniterBadDateError:
+        return MIDNIGHT
+    return schedule
 
 
 def _last_renewal(settings: Settings, moment: datetime) -> datetime:
@@ -49,5 +61,5 @@ def _last_renewal(settings: Settings, moment: datetime) -> datetime:
     from croniter import croniter  # slow to import
 
     just_after = moment.replace(microsecond=0) + timedelta(seconds=1)  # as `get_prev` leaves out the moment itself
-    renewal: datetime = croniter(settings.schedules.watch or MIDNIGHT, just_after).get_prev(datetime)
+    renewal: datetime = croniter(_renewal_schedule(settings), just_after).get_prev(datetime)
     return renewal
