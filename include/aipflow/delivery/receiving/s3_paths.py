@@ -1,11 +1,11 @@
 """Making the keys below a prefix into the paths of a folder. Not every set of keys can be one."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from aipflow.delivery.names import contained_path
 from aipflow.delivery.receiving.s3_listing import RemoteDelivery
 from aipflow.model.finding import Finding, Refusal, abridged, warning
+from aipflow.package.places import folders_of
 from aipflow.storage.s3_source import SourceObject
 
 
@@ -41,7 +41,7 @@ def lay_out(delivery: RemoteDelivery) -> FolderLayout:
             findings.append(warning("DELIVERY-RENAMED", location, message))
         files[path] = listed
 
-    folders = dict.fromkeys(_parents_of([*files, *folders])) | folders
+    folders = dict.fromkeys(folders_of([*files, *folders])) | folders
     folders.pop("", None)
     for path in sorted(files.keys() & folders.keys()):
         listed = files.pop(path)
@@ -56,13 +56,3 @@ def lay_out(delivery: RemoteDelivery) -> FolderLayout:
 def _require_empty(listed: SourceObject, location: str, problem: str) -> None:
     if listed.size:
         raise Refusal("DELIVERY-DUPLICATE", location, f"{problem} Rename the object, so that it is not lost.")
-
-
-def _parents_of(paths: Iterable[str]) -> set[str]:
-    parents: set[str] = set()
-    for path in paths:
-        parent = path.rpartition("/")[0]
-        while parent and parent not in parents:
-            parents.add(parent)
-            parent = parent.rpartition("/")[0]
-    return parents
